@@ -1,0 +1,1 @@
+"""Studies and `helics run` files that ship with feederlab."""

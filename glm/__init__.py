@@ -1,0 +1,1 @@
+"""Feeder models that ship with feederlab."""

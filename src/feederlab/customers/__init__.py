@@ -1,0 +1,1 @@
+"""Customers' EV fleets and their best response to a price."""

@@ -1,0 +1,1 @@
+"""Result folders, their tables and their metrics."""

@@ -1,0 +1,63 @@
+"""The base class and the field types that every section of a study file shares."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo
+
+from feederlab.errors import suggestion
+
+_SECONDS_PER_UNIT = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
+_SECONDS_PER_UNIT |= {"h": 3600, "hr": 3600, "hour": 3600}
+
+
+class Spec(BaseModel):
+    """A section of a study file. Its scalars arrive as text, and each field's type says how to read them."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+
+
+def _beside_study(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    found = (folder / path.expanduser()).resolve()
+    if not found.exists() and "\\" in str(path):  # typed on Windows
+        found = (folder / str(path).replace("\\", "/")).resolve()
+    return found
+
+
+def _existing_file(path: Path) -> Path:
+    if path.is_file():
+        return path
+    siblings = [sibling.name for sibling in path.parent.iterdir()] if path.parent.is_dir() else []
+    raise ValueError(f"there is no file {path}{suggestion(path.name, set(siblings) - {path.name})}")
+
+
+def _seconds(value: object) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) *([a-z]+?)s?", str(value).strip().lower())
+    if not match or match[2] not in _SECONDS_PER_UNIT:
+        raise ValueError(f"{value!r} is not a duration; give a number and a unit, such as 30s, 15min or 1h")
+    seconds = float(match[1]) * _SECONDS_PER_UNIT[match[2]]
+    if seconds < 1 or abs(seconds - round(seconds)) > 1e-9:
+        raise ValueError(f"{value!r} must be a whole number of seconds, and at least 1")
+    return round(seconds)
+
+
+def _known_timezone(name: str) -> str:
+    zones = available_timezones()
+    if name not in zones:
+        hint = suggestion(name, zones) or "; use a name such as America/Los_Angeles"
+        raise ValueError(f"{name!r} is not a time zone{hint}")
+    return name
+
+
+StudyPath = Annotated[Path, AfterValidator(_beside_study)]
+"""A path, relative to the study file."""
+
+StudyFile = Annotated[StudyPath, AfterValidator(_existing_file)]
+
+Seconds = Annotated[int, BeforeValidator(_seconds), PlainSerializer(lambda seconds: f"{seconds}s")]
+"""A duration written with its unit, such as `15min`."""
+
+Timezone = Annotated[str, AfterValidator(_known_timezone)]

@@ -1,0 +1,1 @@
+"""Prices as customers pay them, and bills."""
