@@ -1,0 +1,127 @@
+"""The sections of a study file that say where prices, loads and generation come from."""
+
+import codecs
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from feederlab.inputs.units import KWH_PER_PRICE_UNIT, POWER_UNITS, price_unit_in
+from feederlab.study.spec import Seconds, Spec, StudyFile, Timezone
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DAILY_COUNTS = (24, 48, 96)
+
+_Folded = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+
+
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r} is not a text encoding; use a name such as utf-8 or cp1252") from None
+    return codecs.lookup(name).name
+
+
+def _daily(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(values) not in DAILY_COUNTS:
+        raise ValueError(f"a day takes 24, 48 or 96 values, and there are {len(values)}")
+    return values
+
+
+def _weekday(name: str) -> str:
+    for weekday in WEEKDAYS:
+        if len(name) >= 3 and weekday.startswith(name):
+            return weekday
+    raise ValueError(f"{name!r} is not a day of the week, such as sunday")
+
+
+def _price_unit(name: str) -> str:
+    unit = price_unit_in(name)
+    if unit is None:
+        raise ValueError(f"{name!r} is not a price unit; use one of {', '.join(KWH_PER_PRICE_UNIT)}")
+    return unit
+
+
+def _power_unit(name: str) -> str:
+    for unit in POWER_UNITS:
+        if unit.lower() == name.strip().lower():
+            return unit
+    raise ValueError(f"{name!r} is not a unit of power or energy; use one of {', '.join(POWER_UNITS)}")
+
+
+def _multipliers(value: object) -> object:
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, list | tuple):
+        return value
+    if not all(isinstance(name, str) for name in names):
+        raise ValueError("give a list of load names, or a multiplier for each, such as {house_1: 2.5}")
+    multipliers = dict.fromkeys(names, 1.0)
+    if len(multipliers) < len(names):
+        raise ValueError(f"{next(name for name in names if names.count(name) > 1)!r} is listed twice")
+    return multipliers
+
+
+class Source(Spec):
+    """A series over time: a file, with the keys that settle what it leaves unclear, or one repeated day."""
+
+    file: StudyFile | None = None
+    daily: Annotated[tuple[float, ...], AfterValidator(_daily)] | None = None
+    """Values by local wall clock from midnight on, repeated each day."""
+
+    column: str | None = None
+    sheet: str | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    decimal: Annotated[Literal["point", "comma"], _Folded] | None = None
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"], _Folded] | None = None
+    timezone: Timezone | None = None
+    """The zone of stamps that carry no offset."""
+
+    daylight_saving: bool | None = None
+    """Whether stamps that carry no offset follow the clock changes, or stay in standard time."""
+
+    stamps: Annotated[Literal["start", "end"], _Folded] | None = None
+    interval: Seconds | None = None
+    gaps: Annotated[Literal["hold", "interpolate", "zero"], _Folded] | None = None
+    duplicates: Annotated[Literal["first", "last", "mean"], _Folded] | None = None
+    year: Annotated[int, Field(ge=1900, le=2200)] | None = None
+    """The year of the file from which every day of the study is taken."""
+
+    align: Annotated[Literal["weekday", "date"], _Folded] | None = None
+    """Which day of another year, or of a typical year, stands for a day of the study."""
+
+    first_weekday: Annotated[str, _Folded, AfterValidator(_weekday)] | None = None
+    """The weekday of 1 January in a file that names no year."""
+
+    @model_validator(mode="after")
+    def _file_or_daily(self) -> Self:
+        if (self.file is None) == (self.daily is None):
+            raise ValueError("give either `file` or `daily`" + (", not both" if self.file else ""))
+        if self.daily is not None:
+            for name, value in self:
+                if value is not None and name not in ("daily", "unit", "loads", "power_factor"):
+                    raise ValueError(f"`{name}` describes a file, and has no meaning beside `daily`")
+        return self
+
+
+class PriceSource(Source):
+    """Energy prices. `daily` prices are per kWh unless `unit` says otherwise."""
+
+    node: str | None = None
+    unit: Annotated[str, AfterValidator(_price_unit)] | None = None
+
+
+class PowerSource(Source):
+    """The power that loads draw or generators produce. `daily` values are kW unless `unit` says otherwise."""
+
+    unit: Annotated[str, AfterValidator(_power_unit)] | None = None
+    power_factor: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """Lagging."""
+
+    loads: Annotated[dict[str, float], Field(min_length=1), BeforeValidator(_multipliers)] | None = None
+    """The GLM loads that follow the source's one series, each with its multiplier."""
+
+    @model_validator(mode="after")
+    def _daily_has_loads(self) -> Self:
+        if self.daily is not None and self.loads is None:
+            raise ValueError("`daily` needs `loads`, the names of the loads that follow it")
+        return self
