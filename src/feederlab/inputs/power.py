@@ -1,0 +1,101 @@
+"""The power of loads and generators, for each step of a study or over a meter's own intervals."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import TypeAdapter, ValidationError
+
+from feederlab.arrays import Floats, Ints
+from feederlab.errors import InputError, Place
+from feederlab.inputs.green_button import is_xml, read_green_button
+from feederlab.inputs.layout import read_layout
+from feederlab.inputs.power_tables import Power, read_power_table, to_kw
+from feederlab.inputs.repair import complete
+from feederlab.inputs.request import Request
+from feederlab.inputs.resample import require_room, step_means
+from feederlab.inputs.shapes import read_daily
+from feederlab.inputs.sources import PowerSource
+from feederlab.inputs.table import listing
+from feederlab.inputs.text import read_bytes
+from feederlab.study.calendar import Calendar
+from feederlab.study.spec import Timezone
+
+
+@dataclass(frozen=True)
+class PowerTable:
+    names: list[str]
+    kw: Floats
+    """The mean power over each step, steps by names. It is positive when drawn or, for generation, produced."""
+
+    places: list[Place | None]
+    """Where each name stands in the file, or None if the study's `loads` key gave it."""
+
+    notes: list[str]
+
+
+def read_power(source: PowerSource, calendar: Calendar, key: str) -> PowerTable:
+    """The power of a source over a calendar. `key` is the source's key in the study, for messages."""
+    request = Request(source, key, calendar.timezone, calendar.start.year)
+    found = _read(source, request)
+    names = [name for power in found for name in power.readings.names]
+    places = [place for power in found for place in power.places]
+    loads = request.setting("loads")
+    if source.loads is None and not all(names):
+        message = f"the file holds one series and names no load; set {loads} to the loads that follow it"
+        raise InputError.at(places[0], f"{message}, such as [house_1] or {{house_1: 2.5}}")
+    if source.loads is not None and len(names) > 1:
+        message = f"{loads} shares out one series, and the file holds {listing(names)}"
+        raise InputError.at(places[0], f"{message}; set {request.setting('column')} to one of them")
+    require_room(calendar, len(source.loads or names), places[0])
+    kw = np.hstack([step_means(power.readings, calendar, request) for power in found])
+    if source.loads is not None:
+        names, places = list(source.loads), [None] * len(source.loads)
+        kw = kw * np.array(list(source.loads.values()))
+    return PowerTable(names, kw, places, request.notes)
+
+
+def read_meter(path_or_source: Path | str | PowerSource, timezone: str, key: str = "") -> pd.DataFrame:
+    """A file's own intervals, in order and without gaps: the columns are name, start, end, kw and kwh.
+
+    The name is blank if the file gives none, and `loads` is not applied. A typical year is dated in a recent
+    year with the same weekdays. The notes are in `attrs["notes"]`.
+    """
+    try:
+        TypeAdapter(Timezone).validate_python(timezone)
+        is_source = isinstance(path_or_source, PowerSource)
+        source = PowerSource.model_validate(path_or_source if is_source else {"file": path_or_source})
+    except ValidationError as error:
+        raise InputError.at(None, error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+    request = Request(source, key, timezone, date.today().year)
+
+    def times(instants_s: Ints) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(pd.to_datetime(instants_s, unit="s", utc=True)).tz_convert(timezone)
+
+    frames = []
+    for power in _read(source, request):
+        given = power.readings
+        if given.repeats == "daily":
+            raise InputError.at(
+                given.place(), "a meter's readings need dates, and these are one day without any"
+            )
+        whole = complete(given, given.starts_s.min(keepdims=True), given.ends_s.max(keepdims=True), request)
+        span = {"start": times(whole.starts_s), "end": times(whole.ends_s)}
+        hours = (whole.ends_s - whole.starts_s) / 3600
+        for name, kw in zip(whole.names, whole.values.T, strict=True):
+            frames.append(pd.DataFrame({"name": name, **span, "kw": kw, "kwh": kw * hours}))
+    frame = pd.concat(frames, ignore_index=True)
+    frame.attrs["notes"] = request.notes
+    return frame
+
+
+def _read(source: PowerSource, request: Request) -> list[Power]:
+    if source.file is None:
+        return [Power(to_kw(read_daily(request), [source.unit or "kW"]), [None])]
+    data = read_bytes(source.file)
+    if not is_xml(data):
+        return read_power_table(read_layout(data, request), source, request)
+    readings, unit = read_green_button(data, source.file, request)
+    return [Power(to_kw(readings, [source.unit or unit]), [Place(source.file)])]

@@ -1,0 +1,145 @@
+"""Energy prices for each step of a study."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from feederlab.arrays import Floats
+from feederlab.errors import InputError
+from feederlab.inputs import markets
+from feederlab.inputs.intervals import read_wide
+from feederlab.inputs.layout import Layout, read_layout
+from feederlab.inputs.numbers import numeric_columns
+from feederlab.inputs.readings import Readings
+from feederlab.inputs.request import Request
+from feederlab.inputs.resample import step_means
+from feederlab.inputs.shapes import read_daily
+from feederlab.inputs.sources import PriceSource
+from feederlab.inputs.stamps import commonest
+from feederlab.inputs.table import choose, listing
+from feederlab.inputs.text import read_bytes
+from feederlab.inputs.units import KWH_PER_PRICE_UNIT, price_unit_in
+from feederlab.study.calendar import Calendar
+
+_NODES = ("node", "nodeid", "pnodename", "pnode", "settlementpoint", "settlementpointname", "location")
+_NODES += ("zone", "area", "pricearea", "region", "name")
+_MOST_PER_KWH = 2.0  # a series that stays below this is not in MWh
+
+
+@dataclass(frozen=True)
+class Prices:
+    per_kwh: Floats
+    """The mean price over each step."""
+
+    interval_s: int
+    """How long one of the source's own prices lasts."""
+
+    notes: list[str]
+
+
+def read_prices(source: PriceSource, calendar: Calendar, key: str = "prices") -> Prices:
+    """The prices of a source over a calendar. `key` is the source's key in the study, for messages."""
+    # The last day gives the year, because days of history may reach back into the year before.
+    request = Request(source, key, calendar.timezone, calendar.date_of(calendar.days - 1).year)
+    if source.file is None:
+        readings, unit = read_daily(request), source.unit or "per_kwh"
+    else:
+        readings, unit = _read_table(read_layout(read_bytes(source.file), request), source, request)
+    per_kwh = step_means(readings, calendar, request)[:, 0] / KWH_PER_PRICE_UNIT[unit]
+    return Prices(per_kwh, commonest(readings.ends_s - readings.starts_s), request.notes)
+
+
+def _read_table(layout: Layout, source: PriceSource, request: Request) -> tuple[Readings, str]:
+    if markets.is_avoided_cost(layout):
+        if source.unit is None:
+            request.note(f"read as the Avoided Cost Calculator's prices per MWh ({request.setting('unit')})")
+        return markets.read_avoided_cost(layout, request), source.unit or "per_mwh"
+    if markets.is_caiso(layout):
+        layout, column = markets.caiso_total_price(layout)
+        layout = _at_node(layout, source.node, request)
+        return read_wide(layout, [column], [""], request), source.unit or "per_mwh"
+    # In a table with a column for each node, the node names the column.
+    node_is_column = source.column is None and layout.table.find(_NODES, layout.others) is None
+    if node_is_column and source.node is not None:
+        column = _named_column(layout, source.node, request.setting("node"))
+    else:
+        layout = _at_node(layout, source.node, request)
+        column = _price_column(layout, request)
+    readings = read_wide(layout, [column], [""], request)
+    return readings, _unit(layout, column, readings, source, request)
+
+
+def _at_node(layout: Layout, node: str | None, request: Request) -> Layout:
+    table, key = layout.table, request.setting("node")
+    column = table.find(_NODES, layout.others)
+    if column is None:
+        if node is not None:
+            raise InputError.at(table.header_place, f"{key} is {node!r}, but the file has no column of nodes")
+        return layout
+    nodes = table.distinct(column)[0]
+    if node is not None:
+        return layout.having(column, nodes[choose(node, nodes, "node", table.header_place, key)])
+    if len(list(filter(None, nodes))) > 1:
+        raise InputError.at(
+            table.header_place, f"there are prices for {listing(nodes)}; set {key} to one of them"
+        )
+    return layout
+
+
+def _named_column(layout: Layout, name: str, key: str) -> int:
+    headings = [layout.table.headings[column] for column in layout.others]
+    bare = [re.sub(r" *[(\[].*", "", heading) for heading in headings]
+    names = bare if name in bare and name not in headings else headings
+    return layout.others[choose(name, names, "column", layout.table.header_place, key)]
+
+
+def _price_column(layout: Layout, request: Request) -> int:
+    table, key = layout.table, request.setting("column")
+    if request.source.column is not None:
+        return _named_column(layout, request.source.column, key)
+    columns = [column for column in layout.others if table.find(_NODES, [column]) is None]
+    columns = numeric_columns(table, columns) or columns
+    priced = [
+        column
+        for column in columns
+        if re.search(r"(?i)pri[cx]|preis|lmp|(/|per.?)[km]wh", table.headings[column])
+    ]
+    columns = priced or columns
+    if not columns:
+        raise InputError.at(
+            table.header_place, f"there is no column of prices, only {listing(table.headings)}"
+        )
+    if len(columns) > 1:
+        headings = listing(table.headings[column] for column in columns)
+        raise InputError.at(
+            table.header_place, f"the prices could be in {headings}; set {key} to one of them"
+        )
+    return columns[0]
+
+
+def _unit(layout: Layout, column: int, readings: Readings, source: PriceSource, request: Request) -> str:
+    table, key = layout.table, request.setting("unit")
+    stated = price_unit_in(table.headings[column])
+    if stated is None and (units := table.find(["unit", "units"])) is not None:
+        found = set(map(price_unit_in, filter(None, table.distinct(units)[0])))
+        if len(found) > 1:
+            raise InputError.at(
+                table.header_place, f"the rows have different units: {listing(table.distinct(units)[0])}"
+            )
+        stated = found.pop() if found else None
+    if stated is None and (title := re.search(r"(?i)\S* ?(?:/|per) ?[km]wh", table.titles)):
+        stated = price_unit_in(title[0])
+    if source.unit is not None and stated not in (None, source.unit):
+        request.note(f"the file says {stated}, but it is read as {source.unit} because {key} says so")
+    if unit := source.unit or stated:
+        return unit
+    large = np.abs(readings.values[:, 0]) >= _MOST_PER_KWH
+    if large.any():
+        row = int(large.argmax())
+        message = f"the file does not give the unit of the price {readings.values[row, 0]:g}; set {key} to"
+        raise InputError.at(readings.place(row), f"{message} per_kwh, per_mwh or cents_per_kwh")
+    request.note(
+        f"no unit is given and every price is below {_MOST_PER_KWH:g}, so they are read as per kWh ({key})"
+    )
+    return "per_kwh"
