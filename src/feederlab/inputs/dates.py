@@ -5,13 +5,13 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+from feederlab.inputs.units import words
 from feederlab.inputs.zones import DAY_S
 
 EPOCH = date(1970, 1, 1)
 YEARS = range(1900, 2201)
 
-_MONTHS = ("january", "february", "march", "april", "may", "june", "july")
-_MONTHS += ("august", "september", "october", "november", "december")
+_MONTHS = words("january february march april may june july august september october november december")
 _EXCEL_EPOCH_DAYS = 25_569
 
 _NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -36,11 +36,16 @@ _CLOCK = re.compile(
 
 
 class Spelling(NamedTuple):
-    """A stamp taken apart. Its date is still text, since the order of day and month is a matter of the column."""
+    """A stamp taken apart. Its date is still text, as only the whole column shows the order of its parts."""
 
     date: str
     second: int
     zone: str
+
+
+def whole(text: str) -> str:
+    """`7` for `7.0`, which is how many programs save a month or an hour."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 
 def parse_stamp(text: str) -> Spelling | None:
@@ -57,7 +62,7 @@ def parse_stamp(text: str) -> Spelling | None:
 @lru_cache(maxsize=4096)
 def parse_clock(text: str) -> Spelling | None:
     """A time of day such as `16:00`, `4 PM`, `24:00:00` or `16:00:00-07:00`, or an hour's number."""
-    match = _CLOCK.fullmatch(" ".join(text.lower().split()))
+    match = _CLOCK.fullmatch(" ".join(whole(text).lower().split()))
     if match is None:
         return None
     hour, minute = int(match[1] or match[4]), int(match[2] or match[5] or 0)
@@ -74,7 +79,6 @@ def parse_count(text: str) -> Spelling | None:
     if re.fullmatch(r"\d{9,10}(\.\d+)?|\d{12,13}", text, re.ASCII):
         seconds, zone = round(float(text) / (1000 if float(text) >= 1e10 else 1)), "z"
     elif re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", text, re.ASCII):
-        # Days are often saved to five places, which is up to half a second off.
         seconds, zone = round((float(text.replace(",", ".")) - _EXCEL_EPOCH_DAYS) * DAY_S), ""
     else:
         return None

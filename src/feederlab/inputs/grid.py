@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-import statistics
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -50,10 +50,12 @@ class Grid:
     def top(self) -> list[list[str]]:
         """The rows among which a header is looked for, as far as their headings can tell one."""
         rows = range(min(len(self.lines), 120))
-        return [self.cells.slice(self.firsts[row], min(self.widths[row], 24)).to_pylist() for row in rows]
+        starts = (self.cells.slice(self.firsts[row], min(self.widths[row], 24)) for row in rows)
+        return [[cell[:200] for cell in start.to_pylist()] for start in starts]
 
     def take(self, rows: Ints, columns: list[int]) -> pa.Array:
         """The cells of some rows and columns, row after row."""
+        limits.require_within(len(rows) * len(columns), limits.CELLS, "cells", Place(self.path))
         wanted = np.array(columns, dtype=np.int64)
         index = np.where(
             wanted < self.widths[rows, None], self.firsts[rows, None] + wanted, len(self.cells) - 1
@@ -110,31 +112,30 @@ def _from_rows(path: Path, rows: _Rows) -> Grid:
 
 def _delimited(content: str, path: Path) -> Grid:
     limits.require_within(content.count("\n"), limits.ROWS, "rows", Place(path))
-    lines = content.split("\n")
+    lines = unicodedata.normalize("NFC", content).split("\n")  # macOS stores accents apart from letters
     if stated := re.fullmatch(r'"?sep=([^"])"?[,;\t]*', lines[0], re.IGNORECASE):  # Excel's own hint
         delimiter, lines[0] = stated[1], ""
     else:
         delimiter = _delimiter(lines)
     limits.require_within(content.count(delimiter), limits.CELLS, "cells", Place(path))
+    limits.require_within(max(lines, key=len).count(delimiter), limits.COLUMNS, "columns", Place(path))
     return replace(_from_rows(path, _split(lines, delimiter, path)), delimiter=delimiter)
 
 
 def _delimiter(lines: list[str]) -> str:
     """The mark that most lines hold outside quotes. The comma comes last, as it is a decimal mark too."""
     sample = [re.sub(r'"[^"]*"', "x", line[:2000]) for line in islice(filter(str.strip, lines), 300)]
+    commas = sum("," in line for line in sample)
     for mark in ";\t|":
-        holding = [mark in line.strip() for line in sample]
-        if (
-            sample
-            and statistics.mean(holding) >= 0.5
-            and sum(holding) >= sum("," in line for line in sample) / 2
-        ):
-            # Padding after another delimiter does not make the tab one.
-            if mark != "\t" or not all(
-                re.search(r",\t|\t,", line) for line in sample if "\t" in line.strip()
-            ):
-                return mark
-    return ","
+        # A tab beside a comma is padding.
+        count = sum(mark in re.sub(r",\t+|\t,", ",", line.strip()) for line in sample)
+        if count and 2 * count >= len(sample):
+            return mark
+    # One column of numbers with decimal commas has no delimiter at all.
+    numbers = [line.strip() for line in sample if re.fullmatch(r"-?\d+(,\d+)?([eE][+-]?\d+)?", line.strip())]
+    firsts = [line.partition(",")[0] for line in numbers]
+    is_counted = firsts in ([str(first + row) for row in range(len(firsts))] for first in (0, 1))
+    return ";" if commas == sum("," in line for line in numbers) > 0 and not is_counted else ","
 
 
 def _split(lines: list[str], delimiter: str, path: Path) -> Iterator[tuple[int, list[str]]]:
@@ -145,7 +146,7 @@ def _split(lines: list[str], delimiter: str, path: Path) -> Iterator[tuple[int, 
             spanned = lines[start - 1 : reader.line_num]
             if len(spanned) > 1 and sum(line.count('"') for line in spanned) % 2:
                 raise csv.Error
-            if row and not (spanned[0].startswith("#") and not any(row[1:])):
+            if row and not (spanned[0].startswith(("#", "```")) and not any(row[1:])):
                 yield start, row
             start = reader.line_num + 1
     except csv.Error:
@@ -177,7 +178,7 @@ def _cell_text(value: object) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return "" if value is None else str(value)
+    return "" if value is None else unicodedata.normalize("NFC", str(value))
 
 
 def _parquet(data: bytes, path: Path) -> Grid:

@@ -51,7 +51,9 @@ def _readings(
 ) -> Readings:
     path = layout.table.path
     # Simulations of a typical year run on standard time.
-    clock = request.clock(zone, daylight_saving=stamps.typical_year is None)
+    clock = follows = request.clock(zone, daylight_saving=stamps.typical_year is None)
+    if stamps.typical_year is not None:
+        clock = zones.standard_time(follows, request.year)
     if zone is not None and request.source.timezone is None and np.isnan(stamps.offsets_s).any():
         request.note(
             f"stamps are read in {clock}, as the file says; {request.setting('timezone')} overrides that"
@@ -64,7 +66,7 @@ def _readings(
             Place(path, int(stamps.lines[lengths_s.argmin()])), "this row ends before it starts"
         )
     ending = stamps.lengths_s is None and _marks_ends(layout, stamps, int(lengths_s[0]), request)
-    blank = np.isnan(values).all(axis=1)
+    blank = np.asarray(np.isnan(values).all(axis=1))
     starts_s, skipped = _starts(stamps, lengths_s if ending else None, clock, blank)
     ends_s = starts_s + lengths_s
     if (lengths_s % DAY_S == 0).all():  # whole days, of which some have 23 or 25 hours
@@ -79,8 +81,8 @@ def _readings(
         if request.source.daylight_saving is None:
             message = (
                 f"{when} does not exist in {clock}, where the clocks go forward then. Set "
-                f"{request.setting('daylight_saving')} to false if the file keeps standard time all year, or to "
-                f"true to leave the row out; set {request.setting('timezone')} if it is in another zone"
+                f"{request.setting('daylight_saving')} to false if the file keeps standard time all year, "
+                f"or to true to leave the row out; set {request.setting('timezone')} if it is in another zone"
             )
             raise InputError.at(Place(path, int(stamps.lines[row])), message)
         request.note(f"line {stamps.lines[row]} is left out, as the clocks skip {when}")
@@ -90,14 +92,14 @@ def _readings(
     if not layout.is_dated:
         return replace(readings, repeats="daily")
     if stamps.typical_year is not None:
-        return replace(readings, repeats="weekday", typical_year=stamps.typical_year)
+        return replace(readings, repeats="weekday", typical_year=stamps.typical_year, follows=follows)
     return readings
 
 
 def _interval_s(stamps: Stamps, place: Place, request: Request) -> int:
     if request.source.interval is not None:
         return request.source.interval
-    steps_s = np.diff(np.unique(stamps.wall_s - np.nan_to_num(stamps.offsets_s).astype(np.int64)))
+    steps_s = np.diff(np.unique(stamps.stated_s)).astype(np.int64)
     if not len(steps_s):
         raise InputError.at(
             place, f"one time stamp does not show how long it lasts; set {request.setting('interval')}"
@@ -106,16 +108,15 @@ def _interval_s(stamps: Stamps, place: Place, request: Request) -> int:
 
 
 def _marks_ends(layout: Layout, stamps: Stamps, interval_s: int, request: Request) -> bool:
-    stated = request.source.stamps or layout.stamps
-    if stated is not None or interval_s >= DAY_S:
-        return stated == "end"
+    if request.source.stamps is not None or layout.stamps == "end" or interval_s >= DAY_S:
+        return (request.source.stamps or layout.stamps) == "end"
     key, wall_s = request.setting("stamps"), stamps.wall_s
     if stamps.seconds.max() >= DAY_S and stamps.seconds.min() > 0:
         request.note(f"days run up to 24:00, so each stamp is read as the end of its interval ({key})")
         return True
-    if wall_s.min() % DAY_S == interval_s and wall_s.max() % DAY_S == 0:
+    if layout.stamps is None and wall_s.min() % DAY_S == interval_s and wall_s.max() % DAY_S == 0:
         place = Place(layout.table.path, int(stamps.lines[wall_s.argmin()]))
-        message = "the stamps run from one step after midnight to midnight, as if each marked the end of its interval"
+        message = "the stamps run from one step after midnight to midnight, as if they marked ends"
         raise InputError.at(place, f"{message}; set {key} to end or start")
     return False
 
@@ -124,7 +125,7 @@ def _starts(stamps: Stamps, ending_s: Ints | None, clock: tzinfo, blank: Bools) 
     """Each row's start, and whether the clock skips it. `ending_s` holds the lengths if stamps mark ends."""
     stated = ~np.isnan(stamps.offsets_s)
     back_s = 0 if ending_s is None else ending_s
-    stated_s = stamps.wall_s - np.nan_to_num(stamps.offsets_s).astype(np.int64) - back_s
+    stated_s = stamps.stated_s - back_s
     if stated.all():
         return stated_s, ~stated
 

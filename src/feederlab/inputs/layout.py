@@ -6,42 +6,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from feederlab.errors import InputError, Place
+from feederlab.errors import InputError
 from feederlab.inputs import limits
 from feederlab.inputs.dates import is_clock, is_dated, parse_clock, parse_count, split_range
-from feederlab.inputs.grid import Grid, read_grids
+from feederlab.inputs.header import STAMP_HEADINGS, find_table, names_time
 from feederlab.inputs.numbers import is_number
 from feederlab.inputs.request import Request
-from feederlab.inputs.table import Table, choose, folded, listing, sheets_with
+from feederlab.inputs.table import Table, folded
 from feederlab.inputs.units import words
 
-_TIME_WORDS = {
-    "time",
-    "date",
-    "datetime",
-    "timestamp",
-    "ts",
-    "t",
-    "start",
-    "end",
-    "period",
-    "mtu",
-    "interval",
-}
-_TIME_WORDS |= {"epoch", "unix", "utc", "datum", "zeit", "fecha", "day", "hour", "he", "hr", "month", "year"}
-_HOURS = (
-    "hourending",
-    "hourend",
-    "he",
-    "hourbeginning",
-    "hourstart",
-    "hb",
-    "hour",
-    "hr",
-    "oprhr",
-    "deliveryhour",
+_HOURS = words(
+    "hourending hourend he hourbeginning hourstart hb hour hr oprhr deliveryhour hourofday hours time"
 )
-_HOURS += ("hourofday", "hours", "time", "stunde", "heure", "hora")
 _ENDING = re.compile(
     r"(?<![a-z])(?:end|ending|ends|to|until|stop|he|bis)(?![a-z])|(?:time|interval|hour|period)end|end(?:time|date)"
 )
@@ -94,90 +70,11 @@ class Layout:
 
 def read_layout(data: bytes, request: Request) -> Layout:
     """The layout of the table in a source's file."""
-    source, path = request.source, request.source.file
-    assert path is not None
-    grids = read_grids(data, path, source.encoding, f"set {request.setting('encoding')} to the file's own")
-    if source.sheet is not None:
-        if grids and grids[0].sheet is None:
-            raise InputError.at(Place(path), f"{request.setting('sheet')} is set, but this is not a workbook")
-        names = [str(grid.sheet) for grid in grids]
-        grids = [grids[choose(source.sheet, names, "sheet", Place(path), request.setting("sheet"))]]
-    grid, *rivals = sheets_with(grids, path, lambda grid: _header_row(grid) is not None)
-    if rivals:
-        sheets = listing(str(each.sheet) for each in (grid, *rivals))
-        raise InputError.at(
-            Place(path), f"the sheets {sheets} all hold tables; set {request.setting('sheet')}"
-        )
-    header_row = _header_row(grid)
-    if header_row is None:
-        message = (
-            "found no rows of times and values; a table needs a header, and stamps such as 2024-07-01 16:00"
-        )
-        raise InputError.at(
-            Place(path, int(grid.lines[0])), f"{message}. It begins {listing(grid.top[0], 4)}"
-        )
-    table = _without_footer(_with_units_row(Table.below(grid, header_row)), request)
-    if len(overlong := table.overlong_rows()):
-        raise InputError.at(table.place(overlong[0]), table.overlong_message(overlong[0]))
-    return _unfold_hours(_columns(table))
+    return _unfold_hours(_columns(find_table(data, request)))
 
 
 def _is_ending(heading: str) -> bool:
     return _ENDING.search(heading.lower()) is not None
-
-
-def _names_time(heading: str) -> bool:
-    return not _TIME_WORDS.isdisjoint(words(heading)) or re.search("time|date", heading.lower()) is not None
-
-
-def _is_units_row(row: list[str]) -> bool:
-    return not any(char.isdigit() for cell in row for char in cell) and "w" in "".join(row).lower()
-
-
-def _header_row(grid: Grid) -> int | None:
-    """The header's row, -1 if the values have none, or None if there are no values."""
-    top = grid.top
-    dated = [{column for column, cell in enumerate(row) if is_dated(cell)} for row in top]
-    for row, cells in enumerate(top[:-1]):
-        first = row + 2 if _is_units_row(top[row + 1]) and row + 2 < len(top) else row + 1
-        if not dated[row] and len(cells) > 1:
-            for column, (heading, below) in enumerate(zip(cells, top[first], strict=False)):
-                timelike = column in dated[first] or is_clock(below) or is_number(below)
-                if timelike and _names_time(heading):
-                    return row
-    for row in range(len(top)):
-        if set.intersection(*dated[row : row + 3]) and any(map(is_number, top[row])):
-            return row - 1
-    numeric = [all(not cell or is_number(cell) or is_clock(cell) for cell in row) for row in top]
-    return next((row - 1 for row in range(len(top)) if all(numeric[row : row + 3])), None)
-
-
-def _with_units_row(table: Table) -> Table:
-    if table.header_row < 0 or len(table) < 2 or not _is_units_row(units := table.grid.row(table.rows[0])):
-        return table
-    headings = list(table.headings)
-    for column, unit in enumerate(units[: len(headings)]):
-        headings[column] += f" ({unit.strip('()[]')})" if unit else ""
-    return replace(table, headings=headings, rows=table.rows[1:])
-
-
-def _without_footer(table: Table, request: Request) -> Table:
-    """The table without the totals and remarks at its foot."""
-    count = len(table)
-    while count > max(len(table) - 30, 0):
-        cells = [cell for cell in table.grid.row(table.rows[count - 1]) if cell]
-        is_total = re.match(r"(grand )?total|sum|mean|average", cells[0], re.IGNORECASE)
-        is_remark = len(cells) <= 2 and not cells[0][0].isdigit() and not is_number(cells[0])
-        if any(map(is_dated, cells[:24])) or not (is_total or is_remark):
-            break
-        count -= 1
-    if count == 0:
-        raise InputError.at(table.header_place, "there are no values below the header")
-    if count < len(table):
-        request.note(
-            f"the rows from line {table.place(count).line} on are totals or remarks, and are left out"
-        )
-    return replace(table, rows=table.rows[:count])
 
 
 def _columns(table: Table) -> Layout:
@@ -185,10 +82,13 @@ def _columns(table: Table) -> Layout:
     samples = {column: first.texts(column) for column in range(min(len(table.headings), 24))}
     dates = [column for column, cells in samples.items() if any(map(is_dated, cells))]
     # A large number is a date only under a heading that says so.
-    named = [column for column in samples if _names_time(table.headings[column])]
+    named = [column for column in samples if names_time(table.headings[column])]
     dates = [column for column in dates if column in named or not is_number(samples[column][0])]
     dates = dates or [column for column in named if all(map(parse_count, samples[column]))]
     clocks = [column for column, cells in samples.items() if any(map(is_clock, cells))]
+    stamped = table.find(STAMP_HEADINGS, [column for column in samples if column not in clocks])
+    if not dates and stamped is not None and not all(map(parse_clock, samples[stamped])):
+        dates = [stamped]  # they cannot be read, and the message will name one
     ends = [column for column in (*dates, *clocks) if _is_ending(table.headings[column])]
 
     def merit(column: int) -> tuple[bool, bool, bool]:

@@ -45,8 +45,8 @@ def read_avoided_cost(layout: Layout, request: Request) -> Readings:
     year = request.source.column or str(request.year)
     if request.source.column is None:
         if year not in years:
-            message = f"the columns are forecasts for {years[0]} to {years[-1]}, not {year}; set {key} to one of them"
-            raise InputError.at(place, message)
+            message = f"the columns are forecasts for {years[0]} to {years[-1]}, not for {year}"
+            raise InputError.at(place, f"{message}; set {key} to one of them")
         request.note(f"the forecast for {year} is used ({key})")
     column = layout.others[choose(year, years, "column", place, key)]
     if request.source.daylight_saving is None:

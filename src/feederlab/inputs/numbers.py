@@ -10,10 +10,12 @@ from feederlab.arrays import Bools, Floats
 from feederlab.errors import InputError
 from feederlab.inputs.request import Request
 from feederlab.inputs.table import Table
+from feederlab.inputs.units import split_power_unit
 
 _LARGEST = 1e15
 _BLANKS = ["", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "n/e", "nan", "null", "none", "<na>"]
 _DECORATION = "[$€£¥'\u2019 \xa0\u2009\u202f]"
+_NUMBER = re.compile(r"(?i)[-+(\u2212$€£ ]*[.,]?\d[\d.,' \xa0\u202f]*(e[+-]?\d+)?[-)$€£ \xa0]*([km]?wh?)?")
 _EXPONENT = r"([eE][+-]?\d+)?$"
 _SPELLINGS = {
     "point": r"^[+-]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)" + _EXPONENT,
@@ -22,10 +24,7 @@ _SPELLINGS = {
 
 
 def is_number(text: str) -> bool:
-    return (
-        re.fullmatch(r"[-+(\u2212$€£ ]*[.,]?\d[\d.,' \xa0\u202f]*(?:[eE][+-]?\d+)?[-)$€£ \xa0]*", text)
-        is not None
-    )
+    return len(text) < 60 and _NUMBER.fullmatch(text) is not None
 
 
 def numeric_columns(table: Table, columns: list[int]) -> list[int]:
@@ -50,7 +49,7 @@ def read_numbers(table: Table, columns: list[int], request: Request) -> Floats:
     else:
         values = _cast(cells) if mark == "point" or (mark is None and table.grid.delimiter != ";") else None
     if values is None:
-        bare = _undecorated(cells)
+        bare = _undecorated(cells, [table.headings[column] for column in columns])
         blank = np.asarray(pc.is_in(pc.utf8_lower(bare), pa.array(_BLANKS, bare.type)))
         fits = {name: blank | _matches(bare, pattern) for name, pattern in _SPELLINGS.items()}
         if not (either := fits["point"] | fits["comma"]).all():
@@ -85,7 +84,10 @@ def _matches(cells: pa.Array, pattern: str) -> Bools:
     return np.asarray(pc.match_substring_regex(cells, pattern), dtype=bool)
 
 
-def _undecorated(cells: pa.Array) -> pa.Array:
+def _undecorated(cells: pa.Array, headings: list[str]) -> pa.Array:
+    unit, *other_units = {split_power_unit(heading)[1] for heading in headings}
+    if unit and not other_units:  # the headings' unit may stand beside each number too
+        cells = pc.replace_substring_regex(cells, rf"(?i)(\d) ?(/|per )?{unit}$", r"\1")
     # A space between digits groups thousands or else parts two numbers, which must not be joined.
     two_numbers = _matches(cells, r"\d +(\d{1,2}|\d{4,})(\D|$)")
     bare = pc.replace_substring(pc.replace_substring_regex(cells, _DECORATION, ""), "\u2212", "-")

@@ -28,7 +28,7 @@ from feederlab.study.spec import Timezone
 class PowerTable:
     names: list[str]
     kw: Floats
-    """The mean power over each step, steps by names. It is positive when drawn or, for generation, produced."""
+    """The mean power over each step, steps by names: drawn or, for generation, produced."""
 
     places: list[Place | None]
     """Where each name stands in the file, or None if the study's `loads` key gave it."""

@@ -19,11 +19,12 @@ from feederlab.inputs.sources import PriceSource
 from feederlab.inputs.stamps import commonest
 from feederlab.inputs.table import choose, listing
 from feederlab.inputs.text import read_bytes
-from feederlab.inputs.units import KWH_PER_PRICE_UNIT, price_unit_in
+from feederlab.inputs.units import KWH_PER_PRICE_UNIT, price_unit_in, words
 from feederlab.study.calendar import Calendar
 
-_NODES = ("node", "nodeid", "pnodename", "pnode", "settlementpoint", "settlementpointname", "location")
-_NODES += ("zone", "area", "pricearea", "region", "name")
+_NODES = words(
+    "node nodeid pnodename pnode settlementpoint settlementpointname location zone area region name"
+)
 _MOST_PER_KWH = 2.0  # a series that stays below this is not in MWh
 
 
@@ -131,7 +132,7 @@ def _unit(layout: Layout, column: int, readings: Readings, source: PriceSource, 
     if stated is None and (title := re.search(r"(?i)\S* ?(?:/|per) ?[km]wh", table.titles)):
         stated = price_unit_in(title[0])
     if source.unit is not None and stated not in (None, source.unit):
-        request.note(f"the file says {stated}, but it is read as {source.unit} because {key} says so")
+        request.note(f"the file says {stated}, but {key} makes it {source.unit}")
     if unit := source.unit or stated:
         return unit
     large = np.abs(readings.values[:, 0]) >= _MOST_PER_KWH

@@ -30,6 +30,8 @@ class Readings:
     """How a day without a date, or a typical year, is laid over other days."""
 
     typical_year: int | None = None
+    follows: tzinfo | None = None
+    """The changing wall clock that a typical year follows. Its own days all have 24 hours."""
 
     def place(self, row: int | None = None) -> Place | None:
         return (

@@ -91,7 +91,8 @@ def _without_duplicates(readings: Readings, used: Bools, request: Request) -> Re
         if rule is None:
             earlier = f", also on line {readings.lines[row - 1]}" if readings.lines[row - 1] else ""
             whose = _of(readings) if len(readings.names) == 1 else ""
-            message = f"the time {when}{whose} is a duplicate{earlier}; remove one, or set {key} to first, last or mean"
+            message = f"the time {when}{whose} is a duplicate{earlier}"
+            message += f"; remove one, or set {key} to first, last or mean"
             raise InputError.at(readings.place(row), message)
         request.note(f"duplicate rows ({faulty.sum():,}, the first for {when}) are settled by {key}: {rule}")
     firsts = np.flatnonzero(~repeats)
@@ -111,8 +112,8 @@ def _refuse_overlaps(readings: Readings, request: Request) -> None:
         row = int(overlaps.argmax())
         span = _span(readings, int(readings.starts_s[row]), int(readings.ends_s[row]))
         message = (
-            f"this row starts inside the interval {span}. If the step changes within the file, set "
-            f"{request.setting('interval')} to the shortest and {request.setting('gaps')} to hold"
+            f"this row overlaps the one {span}. Check its stamp and {request.setting('interval')}; "
+            "if the step changes within the file, give each row's end in a column named 'end'"
         )
         raise InputError.at(readings.place(row + 1), message)
 
@@ -155,9 +156,8 @@ def _filled(readings: Readings, known: Readings, used: Bools, request: Request) 
     if rule is None:
         raise fault(row, column, f"; add it, or set {key} to hold, interpolate or zero")
     first = shown(int(readings.starts_s[row]), readings.clock)
-    request.note(
-        f"missing values ({blank.sum():,}, the first{_of(readings, column)} at {first}) are filled by {key}: {rule}"
-    )
+    which = f"{blank.sum():,}, the first{_of(readings, column)} at {first}"
+    request.note(f"missing values ({which}) are filled by {key}: {rule}")
     values = readings.values.copy()
     for column in map(int, np.flatnonzero(blank.any(axis=0))):
         rows, given = np.flatnonzero(blank[:, column]), ~np.isnan(known.values[:, column])

@@ -24,7 +24,7 @@ def require_room(calendar: Calendar, series: int, place: Place | None) -> None:
 
 
 def step_means(readings: Readings, calendar: Calendar, request: Request) -> Floats:
-    """The mean of each series over each step, steps by series. So energy is kept whatever the two steps are."""
+    """The mean of each series over each step, steps by series. Energy is kept where the steps differ."""
     require_room(calendar, len(readings.names), readings.place())
     step_edges_s = calendar.start_s + calendar.step_s * np.arange(calendar.steps + 1)
     if readings.repeats is None and request.source.year is None:
@@ -53,7 +53,7 @@ def step_means(readings: Readings, calendar: Calendar, request: Request) -> Floa
 
 def _in_file_time(instants_s: Ints, readings: Readings, request: Request) -> Ints:
     """The instants of the file at which its clock shows the same time of day, on the days that stand in."""
-    days, seconds = np.divmod(zones.to_wall(instants_s, readings.clock), DAY_S)
+    days, seconds = np.divmod(zones.to_wall(instants_s, readings.follows or readings.clock), DAY_S)
     if readings.repeats == "daily":
         return zones.to_instants((ANY_DAY - EPOCH).days * DAY_S + seconds, readings.clock)[0]
     year = readings.typical_year or request.source.year
@@ -63,11 +63,12 @@ def _in_file_time(instants_s: Ints, readings: Readings, request: Request) -> Int
     held = range(-(-int(wall_s[0]) // DAY_S), int(wall_s[1]) // DAY_S)
     distinct, positions = np.unique(days, return_inverse=True)
     stand_ins = np.array([_stand_in(int(day), year, held, by_weekday) for day in distinct])[positions]
-    kind = f"a typical year in {readings.clock}" if readings.typical_year else str(year)
+    kind = f"a typical year in {readings.follows or readings.clock}" if readings.typical_year else str(year)
     rule = "the nearest date with the same weekday" if by_weekday else "the same date"
     request.note(f"each day takes {rule} of {kind} ({request.setting('align')})")
     moved_s = zones.to_instants(stand_ins * DAY_S + seconds, readings.clock)[0]
-    return np.where(stand_ins == days, instants_s, moved_s)
+    # A day that stands for itself keeps both passes of a repeated hour.
+    return moved_s if readings.follows else np.where(stand_ins == days, instants_s, moved_s)
 
 
 def _stand_in(day: int, year: int, held: range, by_weekday: bool) -> int:

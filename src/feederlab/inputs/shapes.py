@@ -14,11 +14,10 @@ from feederlab.inputs.dates import EPOCH
 from feederlab.inputs.layout import Layout
 from feederlab.inputs.readings import Readings
 from feederlab.inputs.request import Request
-from feederlab.inputs.sources import DAILY_COUNTS, WEEKDAYS
+from feederlab.inputs.sources import DAYS_BY_COUNT, WEEKDAYS
 from feederlab.inputs.stamps import ANY_DAY, year_starting_on
 from feederlab.inputs.zones import DAY_S
 
-_DAYS_BY_COUNT = {days * count: days for days in (1, 365, 366) for count in DAILY_COUNTS}
 _CLEARLY_LESS = 0.9
 
 
@@ -32,11 +31,11 @@ def read_daily(request: Request) -> Readings:
 def read_shape(layout: Layout, names: list[str], values: Floats, request: Request) -> Readings:
     """A table whose rows are told apart by their position alone."""
     table = layout.table
-    days = _DAYS_BY_COUNT.get(len(values))
+    days = DAYS_BY_COUNT.get(len(values))
     if days is None:
         message = (
             f"found {len(values):,} rows of values and no time stamps; add a column of stamps such as "
-            "2024-07-01 16:00, or give one day or one year (24 or 8,760 values, or twice or four times as many)"
+            "2024-07-01 16:00, or give a whole day or year in steps of 60, 30 or 15 minutes"
         )
         raise InputError.at(table.place(0), message)
     if days == 1:
@@ -44,9 +43,10 @@ def read_shape(layout: Layout, names: list[str], values: Floats, request: Reques
         return _spread(table.path, names, values, table.lines, ANY_DAY, 1, request.clock(), "daily")
     weekday = request.source.first_weekday or _first_weekday(values, days, request)
     year = year_starting_on(weekday, leap=days == 366)
-    clock = request.clock(daylight_saving=False)
+    follows = request.clock(daylight_saving=False)
+    clock = zones.standard_time(follows, request.year)
     readings = _spread(table.path, names, values, table.lines, date(year, 1, 1), days, clock, "weekday")
-    return replace(readings, typical_year=year)
+    return replace(readings, typical_year=year, follows=follows)
 
 
 def _spread(
@@ -66,7 +66,7 @@ def _spread(
 
 
 def _first_weekday(values: Floats, days: int, request: Request) -> str:
-    """The weekday of 1 January, going by the weekly dip. Building simulations start on a Sunday by default."""
+    """The weekday of 1 January, going by the weekly dip. Most building simulations start on a Sunday."""
     by_weekday = np.nansum(np.abs(values).reshape(days, -1), axis=1)[:364].reshape(52, 7).sum(axis=0)
     lowest, second, third = np.argsort(by_weekday, kind="stable")[:3]
     sunday = None

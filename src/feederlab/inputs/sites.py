@@ -35,8 +35,8 @@ def read_sites(path: Path) -> list[SiteRow]:
         for heading, cell in zip(_HEADINGS, (name, bus, site_class), strict=True):
             if not cell:
                 problems.add(place, f"{f'site {name!r}' if name else 'this site'} has no {heading}")
-            elif "\n" in cell:
-                problems.add(place, f"the {heading} {cell[:60]!r} runs over more than one line")
+            elif min(cell) < " ":
+                problems.add(place, f"the {heading} {cell[:60]!r} holds a line break or control character")
             elif table.is_garbled(cell):
                 problems.add(place, f"the {heading} {cell!r} is in an unknown code page; {_RESAVE}")
         if name in sites:

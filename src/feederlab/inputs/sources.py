@@ -10,6 +10,8 @@ from feederlab.study.spec import Seconds, Spec, StudyFile, Timezone
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DAILY_COUNTS = (24, 48, 96)
+DAYS_BY_COUNT = {days * count: days for days in (1, 365, 366) for count in DAILY_COUNTS}
+"""How many days a series without stamps covers, by its length."""
 
 _Folded = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 
@@ -80,7 +82,7 @@ class Source(Spec):
     """Whether stamps that carry no offset follow the clock changes, or stay in standard time."""
 
     stamps: Annotated[Literal["start", "end"], _Folded] | None = None
-    interval: Seconds | None = None
+    interval: Annotated[Seconds, Field(le=366 * 86_400)] | None = None
     gaps: Annotated[Literal["hold", "interpolate", "zero"], _Folded] | None = None
     duplicates: Annotated[Literal["first", "last", "mean"], _Folded] | None = None
     year: Annotated[int, Field(ge=1900, le=2200)] | None = None

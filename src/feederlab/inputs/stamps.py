@@ -42,6 +42,11 @@ class Stamps:
     def wall_s(self) -> Ints:
         return self.midnights_s + self.seconds
 
+    @property
+    def stated_s(self) -> Ints:
+        """The instant of a stamp with an offset, and the wall time of one without."""
+        return self.wall_s - np.nan_to_num(self.offsets_s).astype(np.int64)
+
     def where(self, rows: Ints) -> "Stamps":
         lengths_s = None if self.lengths_s is None else self.lengths_s[rows]
         columns = (self.midnights_s[rows], self.seconds[rows], self.offsets_s[rows], self.lines[rows])
@@ -88,7 +93,7 @@ def read_stamps(layout: Layout, request: Request) -> Stamps:
         )
     if layout.minute is not None:
         texts, codes = table.distinct(layout.minute)
-        minutes = _read(table, [f"0:{text:0>2}" for text in texts], codes, request, dated=False)
+        minutes = _read(table, [f"0:{dates.whole(text):0>2}" for text in texts], codes, request, dated=False)
         stamps = replace(stamps, seconds=stamps.seconds + minutes.seconds)
     ends = ends if layout.end is None else table.distinct(layout.end)
     if ends is None:
@@ -102,7 +107,7 @@ def _joined(table: Table, parts: tuple[int | None, int, int]) -> tuple[list[str]
     columns = [table.texts(column) for column in parts if column is not None]
     codes: dict[tuple[str, ...], int] = {}
     rows = np.array([codes.setdefault(cells, len(codes)) for cells in zip(*columns, strict=True)])
-    return ["/".join(cells) + " 0:00" for cells in codes], rows
+    return ["/".join(map(dates.whole, cells)) + " 0:00" for cells in codes], rows
 
 
 def _read(

@@ -37,7 +37,7 @@ class Table:
         if header_row < 0:
             return cls(grid, [""] * int(grid.widths.max()), header_row, rows)
         table = cls(
-            grid, [" ".join(heading.split("\n")) for heading in grid.row(header_row)], header_row, rows
+            grid, [heading[:500].replace("\n", " ") for heading in grid.row(header_row)], header_row, rows
         )
         # Files that were joined end to end repeat their header.
         repeats = np.ones(len(rows), dtype=bool)

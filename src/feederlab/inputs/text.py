@@ -28,6 +28,7 @@ _ZERO_PATTERNS = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
+_ESCAPED_AS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
 
 
@@ -123,14 +124,9 @@ def decode(data: bytes, path: Path, encoding: str | None = None, advice: str = "
 
 
 def decode_legacy(data: bytes, path: Path) -> str:
-    """Text in Windows-1252, line by line, because an edited file may hold UTF-8 lines too."""
-    lines = []
-    for line in data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True):
-        try:
-            lines.append(line.decode("utf-8"))
-        except UnicodeDecodeError:
-            lines.append(line.decode("cp1252", "replace"))
-    return _tidy("".join(lines), path)
+    """Text in Windows-1252. Whatever is valid UTF-8 stays so, because an edited file may hold both."""
+    text = data.decode("utf-8", "surrogateescape")
+    return _tidy(text.translate(_ESCAPED_AS_1252), path)
 
 
 def _newlines(text: str) -> str:
@@ -148,5 +144,10 @@ def _tidy(text: str, path: Path) -> str:
 def _refuse_binary(text: str, path: Path) -> None:
     start = text[:4096]
     controls = sum(char < " " and char not in "\t\n\r\f\v\x1b" for char in start)
-    if "\0" in text or controls > 2 + len(start) // 50:
+    if controls > 2 + len(start) // 50:
         raise InputError.at(Place(path), "this is a binary file, not text")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError.at(
+            Place(path, line), "this line holds a NUL character; the file is binary or damaged"
+        )

@@ -1,6 +1,7 @@
 """Units of price, power and energy, as headings spell them."""
 
 import re
+import unicodedata
 
 KWH_PER_PRICE_UNIT = {"per_kwh": 1.0, "per_mwh": 1000.0, "cents_per_kwh": 100.0}
 """What a price in each unit is divided by to give a price per kWh."""
@@ -9,9 +10,12 @@ POWER_UNITS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1
 """The kW in each unit of power, and the kWh in each unit of energy."""
 
 _BY_FOLDED = {unit.lower(): unit for unit in POWER_UNITS}
-_BRACKETED = re.compile(r"[(\[] *([km]?wh?|j) *[)\]]", re.IGNORECASE)
-# A lone W or J must be in brackets or be the whole heading: `line_w` is as likely a name.
-_WORD = re.compile(r"(?:^|[ _/.:-]|\bin )([km]wh?|wh)(?![a-z0-9])|^(w)$", re.IGNORECASE)
+_BRACKETED = re.compile(r"(?i)[(\[] *((?:[km] ?)?w(?:[ .·*-]?h)?|j) *[)\]]")
+# A lone W needs more to go by than the other units: `line_w` is as likely a name.
+_WORD = re.compile(
+    r"(?i)(?:^|[ _/.:-]|\bin )((?:[km] ?)?w[ ·]?h|[km] ?w)(?![a-z0-9])"
+    r"|(?:^|(?<=power)[ _]|(?<=output)[ _])(w)$"
+)
 _CENTS = re.compile(r"¢|(?<![a-z])(?:c|cts?|(?:euro?)?cents?|p|pence|øre|öre|ore|rp)(?![a-z$])")
 
 
@@ -26,7 +30,7 @@ def is_energy(unit: str) -> bool:
 
 def price_unit_in(heading: str) -> str | None:
     """The unit in a heading such as `Price [EUR/MWh]` or `price_per_kwh`."""
-    folded = heading.casefold()
+    folded = re.sub(r"\b([km]) ?w ?h", r"\1wh", unicodedata.normalize("NFKC", heading).casefold())
     if "mwh" in folded:
         return "per_mwh"
     if "kwh" in folded:
@@ -36,8 +40,9 @@ def price_unit_in(heading: str) -> str | None:
 
 def split_power_unit(heading: str) -> tuple[str, str | None]:
     """`("house_1", "kW")` for a heading such as `house_1 (kW)` or `house_1_kw`."""
-    match = _BRACKETED.search(heading) or _WORD.search(heading)
+    plain = unicodedata.normalize("NFKC", heading)
+    match = _BRACKETED.search(plain) or _WORD.search(plain)
     if match is None:
         return heading, None
-    name = heading[: match.start()].rstrip() + heading[match.end() :]
-    return name.strip(), _BY_FOLDED[match[match.lastindex or 1].lower()]
+    name = plain[: match.start()].rstrip() + plain[match.end() :]
+    return name.strip(), _BY_FOLDED["".join(words(match[match.lastindex or 1]))]

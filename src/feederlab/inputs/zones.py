@@ -73,7 +73,7 @@ def standard_time(zone: tzinfo, year: int) -> tzinfo:
 
 
 def to_instants(wall_s: Ints, clock: tzinfo, second_pass: Bools | bool = False) -> tuple[Ints, Bools]:
-    """When a clock shows each time, and which times it skips. Those take the offset from before the change."""
+    """When a clock shows each time, and which times it skips. Those keep the earlier offset."""
     walls = pd.DatetimeIndex(wall_s.astype("datetime64[s]"))
     placed = walls.tz_localize(clock, ambiguous="NaT", nonexistent="NaT")
     instants_s = placed.tz_convert(None).to_numpy().astype(np.int64)
