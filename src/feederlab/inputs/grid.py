@@ -193,8 +193,10 @@ def _parquet(data: bytes, path: Path) -> Grid:
         limits.require_within(size, 2 * limits.EXPANDED_BYTES, "bytes once unpacked", Place(path))
         table = file.read()
         pieces = []
-        for name, column in zip(table.column_names, table.columns, strict=True):
-            heading = "" if name.startswith("__index_level_") else name
+        # pandas stores its index last, and a header is known by its first columns.
+        named = zip(table.column_names, table.columns, strict=True)
+        for name, column in sorted(named, key=lambda pair: not pa.types.is_temporal(pair[1].type)):
+            heading = "index" if name.startswith("__index_level_") else name
             pieces += [_strings([heading]), *column.cast(pa.large_string()).fill_null("").chunks]
         by_column = pa.concat_arrays(pieces)
     except (pa.ArrowException, OSError, ValueError) as error:

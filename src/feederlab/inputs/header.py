@@ -90,7 +90,11 @@ def _header_row(grid: Grid) -> int | None:
             return row - 1
     # Numbers alone: as many as a day or a year has, or else wherever they start.
     for row in range(len(top) - 1):
-        if len(grid.lines) - row in DAYS_BY_COUNT and timelike[row + 1] and not (row and timelike[row - 1]):
+        if (
+            len(grid.lines) - row in DAYS_BY_COUNT
+            and timelike[row + 1]
+            and (not timelike[row - 1] if row else timelike[0])
+        ):
             return (
                 row - 2
                 if row > 1 and _is_units_row(top[row - 1]) and not folded(top[row - 1][-1])
@@ -118,8 +122,10 @@ def _without_footer(table: Table, request: Request) -> Table:
         if any(map(is_dated, cells[:24])) or not (is_total or is_remark):
             break
         count -= 1
-    if count == 0:
+    if not len(table):
         raise InputError.at(table.header_place, "there are no values below the header")
+    if count == 0:  # faulty rows, then, which later checks will name
+        return table
     if count < len(table):
         request.note(
             f"the rows from line {table.place(count).line} on are totals or remarks, and are left out"

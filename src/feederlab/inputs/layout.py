@@ -79,7 +79,11 @@ def _is_ending(heading: str) -> bool:
 
 def _columns(table: Table) -> Layout:
     first = table.where(np.arange(min(len(table), 5)))
-    samples = {column: first.texts(column) for column in range(min(len(table.headings), 24))}
+    samples = {
+        column: first.texts(column)
+        for column, heading in enumerate(table.headings)
+        if column < 24 or folded(heading) in STAMP_HEADINGS
+    }
     dates = [column for column, cells in samples.items() if any(map(is_dated, cells))]
     # A large number is a date only under a heading that says so.
     named = [column for column in samples if names_time(table.headings[column])]
@@ -130,6 +134,8 @@ def _is_filler(table: Table, column: int) -> bool:
     """Whether a column without a name is empty or only counts the rows."""
     if folded(table.headings[column]) not in ("", "unnamed0", "index", "row", "no"):
         return False
+    if folded(table.headings[column]) == "index":
+        return True
     cells = table.texts(column)
     counts = any(all(cell == str(count) for count, cell in enumerate(cells, first)) for first in (0, 1))
     return not any(cells) or (counts and column < len(table.headings) - 1)

@@ -10,20 +10,13 @@ from feederlab.inputs.layout import Layout
 from feederlab.inputs.numbers import numeric_columns
 from feederlab.inputs.request import Request
 from feederlab.inputs.table import choose, folded, listing
-from feederlab.inputs.units import split_power_unit, words
+from feederlab.inputs.units import names_quantity, split_power_unit, words
 
 PV_OUTPUT = re.compile(r"(?i)^ac[ _]?system[ _]?output")
 
 _WHOLE_BUILDING = re.compile(r"(?i)^electricity[: _]?facility(?!.*(monthly|daily|runperiod|annual))")
 _NAMES = words(
     "loadname name load loadid meter meterid metername object bus node site siteid customer customerid id"
-)
-# Headings made of these words alone say what is measured, not where.
-_QUANTITY_WORDS = frozenset(
-    words(
-        "load power demand usage use consumption energy value reading average p generation production "
-        "output import export delivered received net real active mean avg electric electricity interval"
-    )
 )
 _OTHER_QUANTITY = re.compile(r"[km]?va(r|rh|h)?")
 _REMARKS = words("type note notes comment comments remarks cost unit units uom quality status flag estimated")
@@ -32,9 +25,7 @@ _REMARKS = words("type note notes comment comments remarks cost unit units uom q
 def load_name(heading: str) -> str:
     """The load that a heading names, or nothing for one such as `usage (kWh)`."""
     name = split_power_unit(heading)[0]
-    is_quantity = (
-        _QUANTITY_WORDS.issuperset(words(name)) or _WHOLE_BUILDING.match(name) or PV_OUTPUT.match(name)
-    )
+    is_quantity = names_quantity(name) or _WHOLE_BUILDING.match(name) or PV_OUTPUT.match(name)
     return "" if is_quantity else name
 
 

@@ -65,7 +65,7 @@ def read_power_table(layout: Layout, source: PowerSource, request: Request) -> l
     if len(columns) > 1:
         _check_names(table, columns, names, request)
     readings = _wide(layout, columns, names, source, request)
-    if PV_OUTPUT.match(table.headings[columns[0]]) and readings.repeats:  # the sun keeps no weekdays
+    if PV_OUTPUT.match(table.headings[columns[0]]) and readings.typical_year:  # the sun keeps no weekdays
         readings = replace(readings, repeats="date")
     elif readings.typical_year and layout.is_dated and source.first_weekday is None:
         request.note(
@@ -110,7 +110,7 @@ def _wide(
         )
         return to_kw(readings, ["kWh"] * len(columns))
     # One bare heading, given other loads' names by the study, is not a load's own.
-    named = all(names) and (source.loads is None or source.column is not None)
+    named = all(names) and (source.loads is None or source.column is not None or len(columns) > 1)
     general = (
         None if all(stated) else _table_unit(layout, columns[stated.index(None)], named, source, request)
     )

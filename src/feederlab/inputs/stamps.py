@@ -99,7 +99,9 @@ def read_stamps(layout: Layout, request: Request) -> Stamps:
     if ends is None:
         return stamps
     dated = dates.is_dated(ends[0][0])
-    return replace(stamps, lengths_s=_lengths(stamps, _read(table, *ends, request, dated=dated), dated))
+    return replace(
+        stamps, lengths_s=_lengths(stamps, _read(table, *ends, request, dated=dated), dated, layout.is_dated)
+    )
 
 
 def _joined(table: Table, parts: tuple[int | None, int, int]) -> tuple[list[str], Ints]:
@@ -180,7 +182,7 @@ def _days(
     return whole[0], year if yearless else None, None
 
 
-def _lengths(starts: Stamps, ends: Stamps, dated: bool) -> Ints:
+def _lengths(starts: Stamps, ends: Stamps, dated: bool, clocks_change: bool) -> Ints:
     lengths_s = ends.wall_s - starts.wall_s if dated else (ends.seconds - starts.seconds - 1) % DAY_S + 1
     lengths_s -= np.nan_to_num(ends.offsets_s - starts.offsets_s).astype(np.int64)
     # An end of 00:14:59 or 00:14 is the last second or minute of a quarter-hour.
@@ -190,7 +192,7 @@ def _lengths(starts: Stamps, ends: Stamps, dated: bool) -> Ints:
     usual_s = commonest(lengths_s)
     on_wall_clock = np.isnan(ends.offsets_s - starts.offsets_s)
     hour_out = np.isin((lengths_s - usual_s) % DAY_S, (3600, DAY_S - 3600))
-    return np.where(on_wall_clock & hour_out & (usual_s < DAY_S), usual_s, lengths_s)
+    return np.where(on_wall_clock & hour_out & (clocks_change and usual_s <= 3600), usual_s, lengths_s)
 
 
 def commonest(values: Ints) -> int:

@@ -11,10 +11,11 @@ POWER_UNITS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1
 
 _BY_FOLDED = {unit.lower(): unit for unit in POWER_UNITS}
 _BRACKETED = re.compile(r"(?i)[(\[] *((?:[km] ?)?w(?:[ .·*-]?h)?|j) *[)\]]")
-# A lone W needs more to go by than the other units: `line_w` is as likely a name.
-_WORD = re.compile(
-    r"(?i)(?:^|[ _/.:-]|\bin )((?:[km] ?)?w[ ·]?h|[km] ?w)(?![a-z0-9])"
-    r"|(?:^|(?<=power)[ _]|(?<=output)[ _])(w)$"
+_SUFFIX = re.compile(r"(?i)(?<!per)(?: in)?[ _.:-]([km] ?w(?:[ ·]?h)?)$")
+_ANYWHERE = re.compile(r"(?i)(?<![a-z0-9])((?:[km] ?)?w(?:[ ·]?h)?)(?![a-z0-9])")
+_QUANTITY_WORDS = (
+    "load power demand usage use consumption energy value reading p generation production output import "
+    "export delivered received net real active mean average avg electric electricity interval in"
 )
 _CENTS = re.compile(r"¢|(?<![a-z])(?:c|cts?|(?:euro?)?cents?|p|pence|øre|öre|ore|rp)(?![a-z$])")
 
@@ -22,6 +23,11 @@ _CENTS = re.compile(r"¢|(?<![a-z])(?:c|cts?|(?:euro?)?cents?|p|pence|øre|öre|
 def words(heading: str) -> list[str]:
     """A heading's words in lower case, however they are joined."""
     return re.findall(r"[^\W_]+", heading.casefold())
+
+
+def names_quantity(heading: str) -> bool:
+    """Whether a heading says only what is measured, and not where."""
+    return set(words(heading)) <= set(words(_QUANTITY_WORDS))
 
 
 def is_energy(unit: str) -> bool:
@@ -41,8 +47,10 @@ def price_unit_in(heading: str) -> str | None:
 def split_power_unit(heading: str) -> tuple[str, str | None]:
     """`("house_1", "kW")` for a heading such as `house_1 (kW)` or `house_1_kw`."""
     plain = unicodedata.normalize("NFKC", heading)
-    match = _BRACKETED.search(plain) or _WORD.search(plain)
-    if match is None:
-        return heading, None
-    name = plain[: match.start()].rstrip() + plain[match.end() :]
-    return name.strip(), _BY_FOLDED["".join(words(match[match.lastindex or 1]))]
+    for pattern in (_BRACKETED, _SUFFIX, _ANYWHERE):
+        if match := pattern.search(plain):
+            name = (plain[: match.start()].rstrip() + plain[match.end() :]).strip()
+            # `power_w` and `kwh_delivered` hold a unit, but `line_w` and `wh_1` are names.
+            if pattern is not _ANYWHERE or names_quantity(name):
+                return name, _BY_FOLDED["".join(words(match[1]))]
+    return heading, None
