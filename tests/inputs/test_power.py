@@ -60,9 +60,7 @@ def test_what_a_key_must_settle(power, lines, keys, cause):
         power(lines, **keys)
 
 
-@pytest.mark.parametrize(
-    ("heading", "names"), [("load", "a b"), ("meter_id", "007 632"), ("Anschluss", "a b")]
-)
+@pytest.mark.parametrize(("heading", "names"), [("load", "a b"), ("meter_id", "007 632"), ("Anschluss", "a b")])
 def test_long_tables(power, heading, names):
     first, second = names.split()
     rows = [f"2019-07-15 {hour}:00,{first},{hour}" for hour in HOURS]
@@ -158,8 +156,7 @@ def feed(*channels):
             f'<link rel="self" href="t/{number}"/><content><e:ReadingType><e:uom>{unit}</e:uom>'
             f"<e:flowDirection>{direction}</e:flowDirection><e:powerOfTenMultiplier>-1</e:powerOfTenMultiplier>"
             "</e:ReadingType></content>",
-            f'<link rel="up" href="m/{number}/b"/>'
-            f"<content><e:IntervalBlock>{readings}</e:IntervalBlock></content>",
+            f'<link rel="up" href="m/{number}/b"/><content><e:IntervalBlock>{readings}</e:IntervalBlock></content>',
         ]
     body = "".join(f"<entry>{entry}</entry>\n" for entry in entries)
     return f'<feed xmlns="http://www.w3.org/2005/Atom" xmlns:e="http://naesb.org/espi">{body}</feed>'

@@ -86,9 +86,7 @@ def test_caiso(prices):
 )
 def test_entsoe_when_clocks_change(prices, day, hours, start):
     values = ["" if (hour, start) == (2, "2022-03-27") else 1000 * row for row, hour in enumerate(hours)]
-    rows = [
-        f'"{day} {h:02}:00 - {day} {h + 1:02}:00","{v}","EUR"' for h, v in zip(hours, values, strict=True)
-    ]
+    rows = [f'"{day} {h:02}:00 - {day} {h + 1:02}:00","{v}","EUR"' for h, v in zip(hours, values, strict=True)]
     read = prices(
         ['"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|FR"', *rows],
         start,

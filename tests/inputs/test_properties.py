@@ -27,13 +27,9 @@ def test_every_hour_keeps_its_energy(power, start, zone, interval_s, step_s, sta
     starts_s = Calendar(date.fromisoformat(start), 3, interval_s, zone).starts_s()
     kwh = np.random.default_rng(seed).integers(-50, 500, len(starts_s)) / 8
     times = [datetime.fromtimestamp(at + interval_s * (stamps == "end"), UTC) for at in starts_s]
-    rows = [
-        f"{time.astimezone(ZoneInfo(zone)):{form}},{value}" for time, value in zip(times, kwh, strict=True)
-    ]
+    rows = [f"{time.astimezone(ZoneInfo(zone)):{form}},{value}" for time, value in zip(times, kwh, strict=True)]
     kw = power(["time,a_kwh", *rows], start, 3, step_s, zone, stamps=stamps).kw
-    assert kw.reshape(-1, 3600 // step_s).mean(axis=1) == pytest.approx(
-        kwh.reshape(-1, 3600 // interval_s).sum(axis=1)
-    )
+    assert kw.reshape(-1, 3600 // step_s).mean(axis=1) == pytest.approx(kwh.reshape(-1, 3600 // interval_s).sum(axis=1))
 
 
 SAMPLES = [

@@ -81,9 +81,7 @@ def test_green_button(shared, power):
 
 def test_d0001(shared, power):
     folder = shared / "studies/d0001"
-    header, *rows = csv.reader(
-        gzip.decompress((folder / "loads_kw.csv.gz").read_bytes()).decode().splitlines()
-    )
+    header, *rows = csv.reader(gzip.decompress((folder / "loads_kw.csv.gz").read_bytes()).decode().splitlines())
     table = power(folder / "loads_kw.csv.gz", "2019-06-01", 61)
     assert table.names == header[1:]
     assert table.kw.tolist() == [list(map(float, row[1:])) for row in rows]

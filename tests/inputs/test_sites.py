@@ -7,16 +7,12 @@ from feederlab.inputs.sites import read_sites
 def test_names_stay_text(write):
     names = ["007", "NA", "=1+1", "<script>", "1e3", "#4"]
     sites = read_sites(write(["name,bus,class", *(f"{name},0632,office" for name in names)]))
-    assert [(site.name, site.bus, site.site_class) for site in sites] == [
-        (n, "0632", "office") for n in names
-    ]
+    assert [(site.name, site.bus, site.site_class) for site in sites] == [(n, "0632", "office") for n in names]
     assert [site.place.line for site in sites] == [2, 3, 4, 5, 6, 7]
 
 
 def test_as_a_spreadsheet_saves_it(write):
-    (site,) = read_sites(
-        write("Our sites;;\r\n;;\r\nClass;NAME;Bus;Note\r\ndepot; Café ;n1;x\r\n".encode("cp1252"))
-    )
+    (site,) = read_sites(write("Our sites;;\r\n;;\r\nClass;NAME;Bus;Note\r\ndepot; Café ;n1;x\r\n".encode("cp1252")))
     assert (site.name, site.bus, site.site_class, site.place.line) == ("Café", "n1", "depot", 4)
 
 

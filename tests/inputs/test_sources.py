@@ -23,9 +23,7 @@ def test_scalars_arrive_as_text(write):
     assert PowerSource.model_validate(source.model_dump(mode="json")) == source
 
 
-@pytest.mark.parametrize(
-    ("spelt", "unit"), [("$/MWh", "per_mwh"), ("ct/kWh", "cents_per_kwh"), ("per_kwh",) * 2]
-)
+@pytest.mark.parametrize(("spelt", "unit"), [("$/MWh", "per_mwh"), ("ct/kWh", "cents_per_kwh"), ("per_kwh",) * 2])
 def test_price_units(spelt, unit):
     assert PriceSource(daily=DAY, unit=spelt).unit == unit
 

@@ -69,10 +69,7 @@ def test_hour_ending(power):
     lines = hourly("2019-07-15 01:00", 24)
     assert power(lines, stamps="end").kw[:, 0].tolist() == HOURS
     assert power(["Interval End,a", *lines[1:]]).kw[:, 0].tolist() == HOURS
-    assert (
-        power(["date,hour,a", *(f"2019-07-15,{hour + 1},{hour}" for hour in HOURS)]).kw[:, 0].tolist()
-        == HOURS
-    )
+    assert power(["date,hour,a", *(f"2019-07-15,{hour + 1},{hour}" for hour in HOURS)]).kw[:, 0].tolist() == HOURS
     with pytest.raises(InputError, match=r"`feeder\.loads\.stamps` to end or start"):
         power(lines)
 

@@ -35,9 +35,7 @@ def read_green_button(data: bytes, path: Path, request: Request) -> tuple[Readin
     """A feed's electricity, with what the customer exports taken off, and its unit."""
     channels = _channels(_parse(data, path), path, request)
     if not channels:
-        raise InputError.at(
-            Place(path), "this XML holds no Green Button interval readings of electricity in Wh or W"
-        )
+        raise InputError.at(Place(path), "this XML holds no Green Button interval readings of electricity in Wh or W")
     titles, key = [channel.title for channel in channels], request.setting("column")
     if len(set(titles)) < len(titles):
         titles = [f"{title} {number}" for number, title in enumerate(titles, 1)]
@@ -76,18 +74,14 @@ def _parse(data: bytes, path: Path) -> Element:
         cause = str(error).partition(":")[0]
         raise InputError.at(Place(path, line), f"the XML is damaged or cut short: {cause}") from None
     except DefusedXmlException:
-        raise InputError.at(
-            Place(path), "the XML defines entities, which Green Button files never do"
-        ) from None
+        raise InputError.at(Place(path), "the XML defines entities, which Green Button files never do") from None
     for element in root.iter():  # utilities differ in their namespaces
         element.tag = element.tag.rpartition("}")[2]
     return root
 
 
 def _links(entry: Element, *relations: str) -> list[str]:
-    return [
-        link.get("href", "").rstrip("/") for link in entry.findall("link") if link.get("rel") in relations
-    ]
+    return [link.get("href", "").rstrip("/") for link in entry.findall("link") if link.get("rel") in relations]
 
 
 def _channels(root: Element, path: Path, request: Request) -> list[_Channel]:
@@ -100,17 +94,13 @@ def _channels(root: Element, path: Path, request: Request) -> list[_Channel]:
         if rows := list(entry.iter("IntervalReading")):
             owners = meters if len(meters) < 2 else [meter for meter in meters if _owns(meter, entry)]
             if meters and not owners:
-                raise InputError.at(
-                    Place(path), "a block of readings is linked to none of the meter readings"
-                )
+                raise InputError.at(Place(path), "a block of readings is linked to none of the meter readings")
             blocks.setdefault(owners[0] if owners else root, []).extend(rows)
 
     channels = []
     for meter, rows in blocks.items():
         related = set(_links(meter, "related"))
-        linked = [
-            kind for entry, kind in kinds if len(kinds) == 1 or related.intersection(_links(entry, "self"))
-        ]
+        linked = [kind for entry, kind in kinds if len(kinds) == 1 or related.intersection(_links(entry, "self"))]
         if not linked:
             raise InputError.at(Place(path), "the readings have no ReadingType, which would give their unit")
         kind = linked[0]
@@ -133,17 +123,13 @@ def _readings(rows: list[Element], kind: Element, path: Path, request: Request) 
     exponent = _number(kind, "powerOfTenMultiplier", path, 0)
     usual_s = _number(kind, "intervalLength", path, 0)
     starts_s = np.array([_number(row, "timePeriod/start", path) for row in rows]).astype(np.int64)
-    lengths_s = np.array([_number(row, "timePeriod/duration", path, usual_s) for row in rows]).astype(
-        np.int64
-    )
+    lengths_s = np.array([_number(row, "timePeriod/duration", path, usual_s) for row in rows]).astype(np.int64)
     values = np.array([[_number(row, "value", path, np.nan)] for row in rows])
     if abs(exponent) > 12:
         raise InputError.at(Place(path), f"powerOfTenMultiplier is {exponent:g}, and must be from -12 to 12")
     if (bad := (starts_s < 0) | (lengths_s <= 0) | (starts_s + lengths_s > _LAST_S)).any():
         row = int(bad.argmax())
-        message = (
-            f"reading {row + 1} starts at {starts_s[row]} and lasts {lengths_s[row]} s, which is no interval"
-        )
+        message = f"reading {row + 1} starts at {starts_s[row]} and lasts {lengths_s[row]} s, which is no interval"
         raise InputError.at(Place(path), message)
     lines = np.zeros_like(starts_s)
     return Readings(path, [""], starts_s, starts_s + lengths_s, values * 10**exponent, lines, request.clock())

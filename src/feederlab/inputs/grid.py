@@ -57,26 +57,20 @@ class Grid:
         """The cells of some rows and columns, row after row."""
         limits.require_within(len(rows) * len(columns), limits.CELLS, "cells", Place(self.path))
         wanted = np.array(columns, dtype=np.int64)
-        index = np.where(
-            wanted < self.widths[rows, None], self.firsts[rows, None] + wanted, len(self.cells) - 1
-        )
+        index = np.where(wanted < self.widths[rows, None], self.firsts[rows, None] + wanted, len(self.cells) - 1)
         return self.cells.take(index.ravel())
 
 
 def read_grids(data: bytes, path: Path, encoding: str | None, encoding_advice: str) -> list[Grid]:
     """A grid for each sheet of a workbook, or else one. The content tells the format, not the file's name."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError.at(
-            Place(path), "this is an old or password-protected Excel file; save it as xlsx or CSV"
-        )
+        raise InputError.at(Place(path), "this is an old or password-protected Excel file; save it as xlsx or CSV")
     if data.startswith(text.ZIP_MAGIC):
         return _workbook(data, path)
     if data.startswith(b"PAR1"):
         return [_parquet(data, path)]
     guessed = encoding is None and text.is_legacy(data)
-    content = (
-        text.decode_legacy(data, path) if guessed else text.decode(data, path, encoding, encoding_advice)
-    )
+    content = text.decode_legacy(data, path) if guessed else text.decode(data, path, encoding, encoding_advice)
     return [replace(_delimited(content, path), encoding_is_guessed=guessed)]
 
 

@@ -15,9 +15,7 @@ from feederlab.inputs.table import Table, choose, folded, listing, sheets_with
 from feederlab.inputs.units import price_unit_in, split_power_unit, words
 
 STAMP_HEADINGS = words("timestamp datetime date time")
-_TIME_WORDS = {
-    *words("ts t start end period mtu interval epoch unix utc datum zeit fecha hour he hr day month")
-}
+_TIME_WORDS = {*words("ts t start end period mtu interval epoch unix utc datum zeit fecha hour he hr day month")}
 
 
 def find_table(data: bytes, request: Request) -> Table:
@@ -33,9 +31,7 @@ def find_table(data: bytes, request: Request) -> Table:
     grid, *rivals = sheets_with(grids, path, lambda grid: _header_row(grid) is not None)
     if rivals:
         sheets = listing(str(each.sheet) for each in (grid, *rivals))
-        raise InputError.at(
-            Place(path), f"the sheets {sheets} all hold tables; set {request.setting('sheet')}"
-        )
+        raise InputError.at(Place(path), f"the sheets {sheets} all hold tables; set {request.setting('sheet')}")
     if len(grid.lines) == 1 and grid.widths[0] in DAYS_BY_COUNT and all(map(is_number, grid.top[0])):
         count = int(grid.widths[0])  # a day's values in one row
         grid = replace(
@@ -46,12 +42,8 @@ def find_table(data: bytes, request: Request) -> Table:
         )
     header_row = _header_row(grid)
     if header_row is None:
-        message = (
-            "found no rows of times and values; a table needs a header, and stamps such as 2024-07-01 16:00"
-        )
-        raise InputError.at(
-            Place(path, int(grid.lines[0])), f"{message}. It begins {listing(grid.top[0], 4)}"
-        )
+        message = "found no rows of times and values; a table needs a header, and stamps such as 2024-07-01 16:00"
+        raise InputError.at(Place(path, int(grid.lines[0])), f"{message}. It begins {listing(grid.top[0], 4)}")
     table = _without_footer(_with_units_row(Table.below(grid, header_row)), request)
     if len(overlong := table.overlong_rows()):
         raise InputError.at(table.place(overlong[0]), table.overlong_message(overlong[0]))
@@ -95,11 +87,7 @@ def _header_row(grid: Grid) -> int | None:
             and timelike[row + 1]
             and (not timelike[row - 1] if row else timelike[0])
         ):
-            return (
-                row - 2
-                if row > 1 and _is_units_row(top[row - 1]) and not folded(top[row - 1][-1])
-                else row - 1
-            )
+            return row - 2 if row > 1 and _is_units_row(top[row - 1]) and not folded(top[row - 1][-1]) else row - 1
     return next((row - 1 for row in range(len(top)) if set.intersection(*timelike[row : row + 3])), None)
 
 
@@ -127,7 +115,5 @@ def _without_footer(table: Table, request: Request) -> Table:
     if count == 0:  # faulty rows, then, which later checks will name
         return table
     if count < len(table):
-        request.note(
-            f"the rows from line {table.place(count).line} on are totals or remarks, and are left out"
-        )
+        request.note(f"the rows from line {table.place(count).line} on are totals or remarks, and are left out")
     return replace(table, rows=table.rows[:count])

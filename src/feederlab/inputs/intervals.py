@@ -55,16 +55,12 @@ def _readings(
     if stamps.typical_year is not None:
         clock = zones.standard_time(follows, request.year)
     if zone is not None and request.source.timezone is None and np.isnan(stamps.offsets_s).any():
-        request.note(
-            f"stamps are read in {clock}, as the file says; {request.setting('timezone')} overrides that"
-        )
+        request.note(f"stamps are read in {clock}, as the file says; {request.setting('timezone')} overrides that")
     lengths_s = stamps.lengths_s
     if lengths_s is None:
         lengths_s = np.full(len(values), _interval_s(stamps, Place(path, int(stamps.lines[0])), request))
     elif (lengths_s <= 0).any():
-        raise InputError.at(
-            Place(path, int(stamps.lines[lengths_s.argmin()])), "this row ends before it starts"
-        )
+        raise InputError.at(Place(path, int(stamps.lines[lengths_s.argmin()])), "this row ends before it starts")
     ending = stamps.lengths_s is None and _marks_ends(layout, stamps, int(lengths_s[0]), request)
     blank = np.asarray(np.isnan(values).all(axis=1))
     starts_s, skipped = _starts(stamps, lengths_s if ending else None, clock, blank)
@@ -101,9 +97,7 @@ def _interval_s(stamps: Stamps, place: Place, request: Request) -> int:
         return request.source.interval
     steps_s = np.diff(np.unique(stamps.stated_s)).astype(np.int64)
     if not len(steps_s):
-        raise InputError.at(
-            place, f"one time stamp does not show how long it lasts; set {request.setting('interval')}"
-        )
+        raise InputError.at(place, f"one time stamp does not show how long it lasts; set {request.setting('interval')}")
     return commonest(steps_s)
 
 

@@ -15,9 +15,7 @@ from feederlab.inputs.request import Request
 from feederlab.inputs.table import Table, folded
 from feederlab.inputs.units import words
 
-_HOURS = words(
-    "hourending hourend he hourbeginning hourstart hb hour hr oprhr deliveryhour hourofday hours time"
-)
+_HOURS = words("hourending hourend he hourbeginning hourstart hb hour hr oprhr deliveryhour hourofday hours time")
 _ENDING = re.compile(
     r"(?<![a-z])(?:end|ending|ends|to|until|stop|he|bis)(?![a-z])|(?:time|interval|hour|period)end|end(?:time|date)"
 )
@@ -51,18 +49,14 @@ class Layout:
 
     @property
     def time_headings(self) -> str:
-        return " ".join(
-            self.table.headings[column] for column in (self.date, self.clock) if column is not None
-        )
+        return " ".join(self.table.headings[column] for column in (self.date, self.clock) if column is not None)
 
     @property
     def stamps(self) -> str | None:
         """Which end of its interval a stamp marks, if the headings tell."""
         if self.end is not None or _STARTING.search(self.time_headings.lower()):
             return "start"
-        return (
-            "end" if _is_ending(self.time_headings) or folded(self.time_headings).endswith("oprhr") else None
-        )
+        return "end" if _is_ending(self.time_headings) or folded(self.time_headings).endswith("oprhr") else None
 
     def having(self, column: int, text: str) -> "Layout":
         return replace(self, table=self.table.where(self.table.equals(column, text)))
@@ -102,16 +96,10 @@ def _columns(table: Table) -> Layout:
 
     date = max(dates, key=merit, default=None)
     clock = minute = parts = end = None
-    if (
-        date is None
-        and (month := table.find(["month"])) is not None
-        and (day := table.find(["day"])) is not None
-    ):
+    if date is None and (month := table.find(["month"])) is not None and (day := table.find(["day"])) is not None:
         parts = (table.find(["year"]), month, day)
     # A workbook gives every date a time of 00:00:00.
-    if date is None or not any(
-        re.search(r"[1-9]\d?:|:\d?[1-9]|[ap]m$|^\d{9}", cell.lower()) for cell in samples[date]
-    ):
+    if date is None or not any(re.search(r"[1-9]\d?:|:\d?[1-9]|[ap]m$|^\d{9}", cell.lower()) for cell in samples[date]):
         clock = max(clocks, key=merit, default=None)
         if clock is None:
             clock = table.find(_HOURS, [column for column in samples if column not in dates])
@@ -144,9 +132,7 @@ def _is_filler(table: Table, column: int) -> bool:
 def _unfold_hours(layout: Layout) -> Layout:
     """A table with a row for each day and a column for each hour, as one with a row for each hour."""
     table = layout.table
-    headings = {
-        column: re.sub(r"(?i)^(?:he|hr|hour|h)[ _]?", "", table.headings[column]) for column in layout.others
-    }
+    headings = {column: re.sub(r"(?i)^(?:he|hr|hour|h)[ _]?", "", table.headings[column]) for column in layout.others}
     hours = {column: text for column, text in headings.items() if parse_clock(split_range(text)[0])}
     if (
         layout.date is None

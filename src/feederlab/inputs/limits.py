@@ -19,6 +19,4 @@ STEP_VALUES = 200_000_000
 def require_within(count: int, limit: int, what: str, place: Place | None) -> None:
     """Refuse `count` of `what`, such as "cells", if that is past the limit."""
     if count > limit:
-        raise InputError.at(
-            place, f"too large: the limit is {limit:,} {what}; keep only what the study needs"
-        )
+        raise InputError.at(place, f"too large: the limit is {limit:,} {what}; keep only what the study needs")

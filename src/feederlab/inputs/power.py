@@ -78,9 +78,7 @@ def read_meter(path_or_source: Path | str | PowerSource, timezone: str, key: str
     for power in _read(source, request):
         given = power.readings
         if given.repeats == "daily":
-            raise InputError.at(
-                given.place(), "a meter's readings need dates, and these are one day without any"
-            )
+            raise InputError.at(given.place(), "a meter's readings need dates, and these are one day without any")
         whole = complete(given, given.starts_s.min(keepdims=True), given.ends_s.max(keepdims=True), request)
         span = {"start": times(whole.starts_s), "end": times(whole.ends_s)}
         hours = (whole.ends_s - whole.starts_s) / 3600

@@ -15,9 +15,7 @@ from feederlab.inputs.units import names_quantity, split_power_unit, words
 PV_OUTPUT = re.compile(r"(?i)^ac[ _]?system[ _]?output")
 
 _WHOLE_BUILDING = re.compile(r"(?i)^electricity[: _]?facility(?!.*(monthly|daily|runperiod|annual))")
-_NAMES = words(
-    "loadname name load loadid meter meterid metername object bus node site siteid customer customerid id"
-)
+_NAMES = words("loadname name load loadid meter meterid metername object bus node site siteid customer customerid id")
 _OTHER_QUANTITY = re.compile(r"[km]?va(r|rh|h)?")
 _REMARKS = words("type note notes comment comments remarks cost unit units uom quality status flag estimated")
 
@@ -56,9 +54,7 @@ def find_name_column(layout: Layout) -> int | None:
     if column is not None and time is not None and 2 * len(table.distinct(column)[0]) <= len(table):
         is_value = folded(table.headings[column]) == "load"
         beside_value = any(not load_name(table.headings[other]) for other in others if other != column)
-        return (
-            column if beside_value and (not is_value or len(table.distinct(time)[0]) < len(table)) else None
-        )
+        return column if beside_value and (not is_value or len(table.distinct(time)[0]) < len(table)) else None
     unremarked = [other for other in others if folded(table.headings[other]) not in _REMARKS]
     if len(unremarked) == 2 and numeric_columns(table, unremarked) == unremarked[1:]:
         return unremarked[0] if not load_name(table.headings[unremarked[1]]) else None
@@ -75,11 +71,7 @@ def chosen_series(
         return replace(layout, table=rows), value_columns(layout, columns, request)
     headings = [table.headings[column] for column in columns]
     bare = [split_power_unit(heading)[0] for heading in headings]
-    known = (
-        bare
-        if folded(wanted) not in map(folded, headings) and folded(wanted) in map(folded, bare)
-        else headings
-    )
+    known = bare if folded(wanted) not in map(folded, headings) and folded(wanted) in map(folded, bare) else headings
     return layout, [columns[choose(wanted, known, "column", table.header_place, request.setting("column"))]]
 
 
@@ -90,11 +82,7 @@ def value_columns(layout: Layout, columns: list[int], request: Request) -> list[
         if known := [column for column in columns if pattern.match(table.headings[column])]:
             return known[:1]
     kept = [column for column in columns if folded(table.headings[column]) not in _REMARKS]
-    kept = [
-        column
-        for column in kept
-        if not _OTHER_QUANTITY.fullmatch((words(table.headings[column]) or [""])[-1])
-    ]
+    kept = [column for column in kept if not _OTHER_QUANTITY.fullmatch((words(table.headings[column]) or [""])[-1])]
     # Beside one meter's `usage (kWh)`, columns without such a unit hold other things than loads.
     measured = [column for column in kept if split_power_unit(table.headings[column])[1]]
     if measured and not any(load_name(table.headings[column]) for column in measured):

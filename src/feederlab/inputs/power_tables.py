@@ -37,9 +37,7 @@ def to_kw(readings: Readings, units: list[str]) -> Readings:
     hours = (readings.ends_s - readings.starts_s)[:, None] / 3600
     per_interval = np.array([is_energy(unit) for unit in units])
     values: Floats = readings.values * np.array([POWER_UNITS[unit] for unit in units])
-    return replace(
-        readings, values=np.where(per_interval, values / hours, values) if per_interval.any() else values
-    )
+    return replace(readings, values=np.where(per_interval, values / hours, values) if per_interval.any() else values)
 
 
 def read_power_table(layout: Layout, source: PowerSource, request: Request) -> list[Power]:
@@ -68,9 +66,7 @@ def read_power_table(layout: Layout, source: PowerSource, request: Request) -> l
     if PV_OUTPUT.match(table.headings[columns[0]]) and readings.typical_year:  # the sun keeps no weekdays
         readings = replace(readings, repeats="date")
     elif readings.typical_year and layout.is_dated and source.first_weekday is None:
-        request.note(
-            f"its year is taken to start on a Sunday; {request.setting('first_weekday')} overrides that"
-        )
+        request.note(f"its year is taken to start on a Sunday; {request.setting('first_weekday')} overrides that")
     for name in names:
         _check_legible(table, name, table.header_place, request)
     return [Power(readings, [table.header_place] * len(names))]
@@ -91,41 +87,29 @@ def _check_names(table: Table, columns: list[int], names: list[str], request: Re
 def _check_legible(table: Table, name: str, place: Place, request: Request) -> None:
     key = request.setting("encoding")
     if table.is_garbled(name):
-        raise InputError.at(
-            place, f"the name {name!r} is in an unknown code page; set {key}, for example to cp1250"
-        )
+        raise InputError.at(place, f"the name {name!r} is in an unknown code page; set {key}, for example to cp1250")
     if table.grid.encoding_is_guessed and not name.isascii():
         request.note(f"it is not UTF-8, and its names are read as Windows-1252 ({key})")
 
 
-def _wide(
-    layout: Layout, columns: list[int], names: list[str], source: PowerSource, request: Request
-) -> Readings:
+def _wide(layout: Layout, columns: list[int], names: list[str], source: PowerSource, request: Request) -> Readings:
     readings = read_wide(layout, columns, names, request)
     stated = [split_power_unit(layout.table.headings[column])[1] for column in columns]
     is_year = readings.typical_year is not None and source.unit is None and not any(stated)
     if is_year and np.allclose(readings.values.sum(axis=0), 1, atol=1e-3):
-        request.note(
-            "its values add up to 1, so they are shares of a year and each multiplier is a year's kWh"
-        )
+        request.note("its values add up to 1, so they are shares of a year and each multiplier is a year's kWh")
         return to_kw(readings, ["kWh"] * len(columns))
     # One bare heading, given other loads' names by the study, is not a load's own.
     named = all(names) and (source.loads is None or source.column is not None or len(columns) > 1)
-    general = (
-        None if all(stated) else _table_unit(layout, columns[stated.index(None)], named, source, request)
-    )
+    general = None if all(stated) else _table_unit(layout, columns[stated.index(None)], named, source, request)
     return to_kw(readings, [_unit(unit or general, source, request) for unit in stated])
 
 
-def _long(
-    layout: Layout, name_column: int, columns: list[int], source: PowerSource, request: Request
-) -> list[Power]:
+def _long(layout: Layout, name_column: int, columns: list[int], source: PowerSource, request: Request) -> list[Power]:
     table = layout.table
     if len(columns) > 1:
         headings = listing(table.headings[column] for column in columns)
-        raise InputError.at(
-            table.header_place, f"the values could be in {headings}; set {request.setting('column')}"
-        )
+        raise InputError.at(table.header_place, f"the values could be in {headings}; set {request.setting('column')}")
     stated = split_power_unit(table.headings[columns[0]])[1]
     unit = _unit(stated or _table_unit(layout, columns[0], False, source, request), source, request)
     found = []
@@ -142,9 +126,7 @@ def _unit(stated: str | None, source: PowerSource, request: Request) -> str:
     return source.unit or stated or "kW"
 
 
-def _table_unit(
-    layout: Layout, column: int, named: bool, source: PowerSource, request: Request
-) -> str | None:
+def _table_unit(layout: Layout, column: int, named: bool, source: PowerSource, request: Request) -> str | None:
     """The unit of a column whose heading gives none. None leaves it to the key, or else to kW."""
     table, key = layout.table, request.setting("unit")
     if (units_column := table.find(["unit", "units", "uom"])) is not None:
@@ -159,17 +141,11 @@ def _table_unit(
             return units.pop()
     if source.unit is not None:
         return None
-    hints = {
-        split_power_unit(word)[1] for word in words(f"{table.titles} {table.path.name}") if len(word) > 1
-    }
+    hints = {split_power_unit(word)[1] for word in words(f"{table.titles} {table.path.name}") if len(word) > 1}
     hints.discard(None)
     if named and hints <= {"kW"}:
         return None
     heading = table.headings[column]
     cause = f"the title or the file's name mentions {listing(sorted(map(str, hints)))}, and " if hints else ""
-    cause += (
-        f"the heading {heading!r} gives no unit"
-        if heading
-        else "the values have no heading that gives their unit"
-    )
+    cause += f"the heading {heading!r} gives no unit" if heading else "the values have no heading that gives their unit"
     raise InputError.at(table.header_place, f"{cause}; set {key} to kW, kWh (per interval), W, Wh, MW or MWh")

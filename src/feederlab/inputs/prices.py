@@ -22,9 +22,7 @@ from feederlab.inputs.text import read_bytes
 from feederlab.inputs.units import KWH_PER_PRICE_UNIT, price_unit_in, words
 from feederlab.study.calendar import Calendar
 
-_NODES = words(
-    "node nodeid pnodename pnode settlementpoint settlementpointname location zone area region name"
-)
+_NODES = words("node nodeid pnodename pnode settlementpoint settlementpointname location zone area region name")
 _MOST_PER_KWH = 2.0  # a series that stays below this is not in MWh
 
 
@@ -82,9 +80,7 @@ def _at_node(layout: Layout, node: str | None, request: Request) -> Layout:
     if node is not None:
         return layout.having(column, nodes[choose(node, nodes, "node", table.header_place, key)])
     if len(list(filter(None, nodes))) > 1:
-        raise InputError.at(
-            table.header_place, f"there are prices for {listing(nodes)}; set {key} to one of them"
-        )
+        raise InputError.at(table.header_place, f"there are prices for {listing(nodes)}; set {key} to one of them")
     return layout
 
 
@@ -102,20 +98,14 @@ def _price_column(layout: Layout, request: Request) -> int:
     columns = [column for column in layout.others if table.find(_NODES, [column]) is None]
     columns = numeric_columns(table, columns) or columns
     priced = [
-        column
-        for column in columns
-        if re.search(r"(?i)pri[cx]|preis|lmp|(/|per.?)[km]wh", table.headings[column])
+        column for column in columns if re.search(r"(?i)pri[cx]|preis|lmp|(/|per.?)[km]wh", table.headings[column])
     ]
     columns = priced or columns
     if not columns:
-        raise InputError.at(
-            table.header_place, f"there is no column of prices, only {listing(table.headings)}"
-        )
+        raise InputError.at(table.header_place, f"there is no column of prices, only {listing(table.headings)}")
     if len(columns) > 1:
         headings = listing(table.headings[column] for column in columns)
-        raise InputError.at(
-            table.header_place, f"the prices could be in {headings}; set {key} to one of them"
-        )
+        raise InputError.at(table.header_place, f"the prices could be in {headings}; set {key} to one of them")
     return columns[0]
 
 
@@ -140,7 +130,5 @@ def _unit(layout: Layout, column: int, readings: Readings, source: PriceSource, 
         row = int(large.argmax())
         message = f"the file does not give the unit of the price {readings.values[row, 0]:g}; set {key} to"
         raise InputError.at(readings.place(row), f"{message} per_kwh, per_mwh or cents_per_kwh")
-    request.note(
-        f"no unit is given and every price is below {_MOST_PER_KWH:g}, so they are read as per kWh ({key})"
-    )
+    request.note(f"no unit is given and every price is below {_MOST_PER_KWH:g}, so they are read as per kWh ({key})")
     return "per_kwh"

@@ -34,14 +34,8 @@ class Readings:
     """The changing wall clock that a typical year follows. Its own days all have 24 hours."""
 
     def place(self, row: int | None = None) -> Place | None:
-        return (
-            None
-            if self.path is None
-            else Place(self.path, None if row is None else int(self.lines[row]) or None)
-        )
+        return None if self.path is None else Place(self.path, None if row is None else int(self.lines[row]) or None)
 
     def where(self, rows: Bools | Ints) -> "Readings":
         starts_s, ends_s = self.starts_s[rows], self.ends_s[rows]
-        return replace(
-            self, starts_s=starts_s, ends_s=ends_s, values=self.values[rows], lines=self.lines[rows]
-        )
+        return replace(self, starts_s=starts_s, ends_s=ends_s, values=self.values[rows], lines=self.lines[rows])

@@ -55,9 +55,7 @@ def _span(readings: Readings, start_s: int, end_s: int) -> str:
 
 def _not_covered(readings: Readings, from_s: int, to_s: int, request: Request) -> InputError:
     held = _span(readings, int(readings.starts_s[0]), int(readings.ends_s.max()))
-    message = (
-        f"the study needs values {_span(readings, from_s, to_s)}, and the file has none then; it runs {held}"
-    )
+    message = f"the study needs values {_span(readings, from_s, to_s)}, and the file has none then; it runs {held}"
     if readings.repeats is None and request.source.year is None:
         message += f". To use the same days of another year, set {request.setting('year')}"
     return InputError.at(readings.place(), message)
@@ -68,9 +66,7 @@ def _gap(readings: Readings, start_s: int, end_s: int, request: Request) -> Inpu
     whose = _of(readings) if len(readings.names) == 1 else ""
     message = f"there are no values{whose} {_span(readings, start_s, end_s)}"
     if 0 < after < len(readings.starts_s):
-        message += (
-            f", before this row; add them, or set {request.setting('gaps')} to hold, interpolate or zero"
-        )
+        message += f", before this row; add them, or set {request.setting('gaps')} to hold, interpolate or zero"
     else:
         keys = ", ".join(map(request.setting, ("timezone", "stamps")))
         message += (
@@ -123,10 +119,7 @@ def _with_blank_rows(readings: Readings, hole_starts_s: Ints, hole_ends_s: Ints)
     count = int(((hole_ends_s - hole_starts_s) // interval_s + 1).sum())
     limits.require_within(count, limits.ROWS, "filled rows", readings.place())
     limits.require_within(count * len(readings.names), limits.STEP_VALUES, "filled values", readings.place())
-    holes = [
-        np.arange(start_s, end_s, interval_s)
-        for start_s, end_s in zip(hole_starts_s, hole_ends_s, strict=True)
-    ]
+    holes = [np.arange(start_s, end_s, interval_s) for start_s, end_s in zip(hole_starts_s, hole_ends_s, strict=True)]
     starts_s = np.concatenate(holes)
     ends_s = np.minimum(starts_s + interval_s, np.repeat(hole_ends_s, [len(hole) for hole in holes]))
     both = replace(
@@ -148,9 +141,7 @@ def _filled(readings: Readings, known: Readings, used: Bools, request: Request) 
 
     def fault(row: int, column: int, advice: str) -> InputError:
         span = _span(readings, int(readings.starts_s[row]), int(readings.ends_s[row]))
-        return InputError.at(
-            readings.place(row), f"the value{_of(readings, column)} {span} is missing{advice}"
-        )
+        return InputError.at(readings.place(row), f"the value{_of(readings, column)} {span} is missing{advice}")
 
     row, column = map(int, np.argwhere(blank)[0])
     if rule is None:
@@ -161,9 +152,7 @@ def _filled(readings: Readings, known: Readings, used: Bools, request: Request) 
     values = readings.values.copy()
     for column in map(int, np.flatnonzero(blank.any(axis=0))):
         rows, given = np.flatnonzero(blank[:, column]), ~np.isnan(known.values[:, column])
-        values[rows, column] = _fill(
-            readings.starts_s[rows], known.starts_s[given], known.values[given, column], rule
-        )
+        values[rows, column] = _fill(readings.starts_s[rows], known.starts_s[given], known.values[given, column], rule)
         if (left := np.isnan(values[rows, column])).any():
             side = "before it to hold" if rule == "hold" else "on each side to interpolate between"
             raise fault(int(rows[left.argmax()]), column, f", and there is no value {side} ({key})")

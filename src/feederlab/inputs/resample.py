@@ -41,9 +41,7 @@ def step_means(readings: Readings, calendar: Calendar, request: Request) -> Floa
     offsets = np.cumsum(counts) - counts
     pieces = np.repeat(np.arange(len(counts)), counts)
     rows = firsts[pieces] + np.arange(len(pieces)) - offsets[pieces]
-    shared_s = np.minimum(readings.ends_s[rows], to_s[pieces]) - np.maximum(
-        readings.starts_s[rows], from_s[pieces]
-    )
+    shared_s = np.minimum(readings.ends_s[rows], to_s[pieces]) - np.maximum(readings.starts_s[rows], from_s[pieces])
     steps = offsets[np.searchsorted(edges_s, step_edges_s[:-1])]
     # Joining the cuts that a step takes from one row keeps a value exact where the steps agree.
     joined = np.union1d(steps, np.flatnonzero(np.diff(rows)) + 1)
@@ -78,11 +76,7 @@ def _stand_in(day: int, year: int, held: range, by_weekday: bool) -> int:
     same = (date(year, wanted.month, wanted.day - lacks_day) - EPOCH).days
     if not by_weekday:
         # Some typical years have 365 days of a leap year, and lack the last.
-        return (
-            same - 1
-            if (wanted.month, wanted.day) == (12, 31) and same == held.stop and isleap(year)
-            else same
-        )
+        return same - 1 if (wanted.month, wanted.day) == (12, 31) and same == held.stop and isleap(year) else same
     nearest = sorted(
         (other for other in range(same - 7, same + 8) if (other - day) % 7 == 0),
         key=lambda other: abs(other - same),

@@ -88,9 +88,7 @@ def read_stamps(layout: Layout, request: Request) -> Stamps:
         starts, range_ends = map(list, zip(*map(dates.split_range, texts), strict=True))
         ends = (range_ends, codes) if all(range_ends) else ends
         read = _read(table, starts, codes, request, dated=column == layout.date)
-        stamps = (
-            read if column == layout.date else replace(stamps, seconds=read.seconds, offsets_s=read.offsets_s)
-        )
+        stamps = read if column == layout.date else replace(stamps, seconds=read.seconds, offsets_s=read.offsets_s)
     if layout.minute is not None:
         texts, codes = table.distinct(layout.minute)
         minutes = _read(table, [f"0:{dates.whole(text):0>2}" for text in texts], codes, request, dated=False)

@@ -15,9 +15,7 @@ from feederlab.inputs.grid import Grid
 from feederlab.inputs.units import words
 
 # Other code pages, read as Windows-1252, give runs of accents or signs inside words.
-_GARBLED = re.compile(
-    r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üœŒ€°\u2013\u2014\u2018\u2019\u201c\u201d\xa0]"
-)
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üœŒ€°\u2013\u2014\u2018\u2019\u201c\u201d\xa0]")
 
 
 @dataclass(frozen=True)
@@ -36,9 +34,7 @@ class Table:
         rows = np.arange(header_row + 1, len(grid.lines))
         if header_row < 0:
             return cls(grid, [""] * int(grid.widths.max()), header_row, rows)
-        table = cls(
-            grid, [heading[:500].replace("\n", " ") for heading in grid.row(header_row)], header_row, rows
-        )
+        table = cls(grid, [heading[:500].replace("\n", " ") for heading in grid.row(header_row)], header_row, rows)
         # Files that were joined end to end repeat their header.
         repeats = np.ones(len(rows), dtype=bool)
         for column, heading in enumerate(table.headings[:3]):

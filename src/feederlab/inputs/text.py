@@ -46,9 +46,7 @@ def read_bytes(path: Path) -> bytes:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):  # a pipe or a device might never end
-            raise InputError.at(
-                place, f"this is {'a folder' if path.is_dir() else 'a device or pipe'}, not a file"
-            )
+            raise InputError.at(place, f"this is {'a folder' if path.is_dir() else 'a device or pipe'}, not a file")
         limits.require_within(status.st_size, limits.FILE_BYTES, "bytes in a file", place)
         data = path.read_bytes()
     except FileNotFoundError:
@@ -83,9 +81,7 @@ def _unzip(data: bytes, place: Place) -> bytes:
         if "mimetype" in names:
             raise InputError.at(place, "this is an OpenDocument file; save it as xlsx or CSV")
         if len(names) != 1:
-            raise InputError.at(
-                place, f"this archive holds {len(names)} files; unpack it and name one of them"
-            )
+            raise InputError.at(place, f"this archive holds {len(names)} files; unpack it and name one of them")
         return archive.read(names[0])
 
 
@@ -148,6 +144,4 @@ def _refuse_binary(text: str, path: Path) -> None:
         raise InputError.at(Place(path), "this is a binary file, not text")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError.at(
-            Place(path, line), "this line holds a NUL character; the file is binary or damaged"
-        )
+        raise InputError.at(Place(path, line), "this line holds a NUL character; the file is binary or damaged")
