@@ -1,0 +1,1 @@
+"""GLM text: reading it, repairing it and writing it. Nothing here runs GridLAB-D."""
