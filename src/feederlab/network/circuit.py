@@ -1,0 +1,95 @@
+"""A feeder's equations, in sparse form.
+
+The unknowns are the voltage of each terminal (a conductor at a bus) and the current in each conductor of each
+link. Every link is an ideal ratio A followed by a series impedance Z:
+
+    A V_from - V_to - Z I = 0,    drawing A' I from its `from` terminals and feeding I into its `to` terminals.
+
+Keeping currents as unknowns lets switches of no impedance, and loops, need no special care.
+"""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from feederlab.arrays import Complexes, Floats, Ints
+
+FIXED = -1
+"""In place of a setting's index, for an entry that depends on none."""
+
+_LEAKAGE_S = 1e-12  # ties a cut-off terminal to 0 V, and so keeps the matrix regular
+_LEAST_OHM = 1e-8  # shares the current in a loop of closed switches
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Something that can change during a run. Its value multiplies entries of the equations."""
+
+    object_name: str
+    property_name: str
+    kind: Literal["closed", "tap_type_a", "tap_type_b"]
+    step_per_tap: float = 0.0
+
+    def value(self, text: str) -> float:
+        if self.kind == "closed":
+            return float(text in ("CLOSED", "GOOD"))
+        change = float(text) * self.step_per_tap
+        return 1 + change if self.kind == "tap_type_a" else 1 / (1 - change)
+
+
+@dataclass(frozen=True)
+class Entries:
+    """A sparse matrix whose entries may each be scaled by a setting."""
+
+    rows: Ints
+    columns: Ints
+    values: Complexes
+    settings: Ints
+
+    def matrix(self, shape: tuple[int, int], settings: Floats) -> sparse.csr_array:
+        scale = np.append(settings, 1.0)[self.settings]  # FIXED picks the appended 1
+        return sparse.csr_array((self.values * scale, (self.rows, self.columns)), shape=shape)
+
+
+@dataclass(frozen=True)
+class Circuit:
+    source_v: Complexes
+    """Per terminal: its voltage if it is a source, and NaN if not."""
+    incidence: Entries
+    """Conductors by terminals: A at the `from` end, -1 at the `to` end."""
+    impedance_ohm: Entries
+    shunt_s: Entries
+    channels: Entries
+    """Channels by terminals: the signs that give each meter phase's voltage."""
+
+    def equations(self, settings: Floats) -> sparse.csc_array:
+        """Kirchhoff's current law for each terminal, or `V = source` for a source; then each conductor's law."""
+        terminal_count, conductor_count = len(self.source_v), int(self.incidence.rows.max(initial=-1)) + 1
+        incidence = self.incidence.matrix((conductor_count, terminal_count), settings)
+        impedance = self.impedance_ohm.matrix((conductor_count, conductor_count), settings)
+        shunt = self.shunt_s.matrix((terminal_count, terminal_count), settings)
+        is_free = np.isnan(self.source_v)
+        free = sparse.diags_array(is_free.astype(float))
+        own_voltage = sparse.diags_array(np.where(is_free, _LEAKAGE_S, 1.0))
+        series = impedance + _LEAST_OHM * sparse.eye_array(conductor_count)
+        blocks = [[free @ shunt + own_voltage, free @ incidence.T], [incidence, -series]]
+        return sparse.block_array(blocks, format="csc")
+
+    def save(self, path: Path) -> None:
+        matrices = {name: value for name, value in vars(self).items() if isinstance(value, Entries)}
+        arrays = {
+            f"{name}.{part}": array for name, entries in matrices.items() for part, array in vars(entries).items()
+        }
+        np.savez(path, source_v=self.source_v, **arrays)
+
+    @classmethod
+    def load(cls, path: Path) -> "Circuit":
+        with np.load(path) as arrays:
+            matrices = [
+                Entries(*(arrays[f"{matrix.name}.{part.name}"] for part in fields(Entries)))
+                for matrix in fields(cls)[1:]
+            ]
+            return cls(arrays["source_v"], *matrices)

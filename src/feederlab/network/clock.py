@@ -1,0 +1,84 @@
+"""Makes GridLAB-D's clock keep the study's time.
+
+GridLAB-D 6.0 needs help in three ways:
+
+- `step()` returns after a single sweep at the new time, and converges only during the next call.
+- With `set_time_step`, the model's schedules jump ahead to their next change, however far off it is.
+- Its table of time zones is short, and wrong for central Europe.
+
+So a player ticks twice a step: at its first second, when the loads apply, and at its last, by when the flow
+has converged and regulators have acted. The engine runs from event to event, and is read on the second tick.
+"""
+
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from feederlab.network.glm.model import Block, Glm, Property, SourceLine, Verbatim
+from feederlab.study.calendar import Calendar
+
+TICKER = "feederlab_ticker"
+STEPS_DONE = "steps_done"
+_TICK_FILE = "feederlab_ticks.player"
+
+
+def add_ticker(glm: Glm) -> None:
+    glm.module("tape")
+    lines = (f"class {TICKER} {{", f"\tdouble {STEPS_DONE};", "}")
+    glm.statements.append(Verbatim("class", [SourceLine(line, None) for line in lines]))
+    glm.add_object(TICKER, name=TICKER)
+    glm.add_object("player", name=f"{TICKER}_player", parent=TICKER, property=STEPS_DONE, file=f'"{_TICK_FILE}"')
+
+
+def clock_for(calendar: Calendar) -> Block:
+    start = calendar.time_of(0)
+    stop = calendar.time_of(calendar.steps) + timedelta(days=1)
+    values = {
+        "timezone": _zone_name(calendar),
+        "starttime": f"'{start:%Y-%m-%d %H:%M:%S}'",
+        "stoptime": f"'{stop:%Y-%m-%d %H:%M:%S}'",
+    }
+    return Block("clock", "", [Property(name, value) for name, value in values.items()])
+
+
+def write_clock_files(calendar: Calendar, folder: Path) -> None:
+    ticks = (f"+{calendar.step_s - 1}s,{done}\n+1s,{done}\n" for done in range(1, calendar.steps + 2))
+    (folder / _TICK_FILE).write_text(f"{calendar.time_of(0):%Y-%m-%d %H:%M:%S},0\n{''.join(ticks)}")
+    # GridLAB-D prefers the table in its working folder to its own.
+    years = range(calendar.start.year - 1, calendar.date_of(calendar.days).year + 2)
+    sections = (f"[{year}]\n{_zone_name(calendar)}{_daylight_rule(calendar.timezone, year)}\n" for year in years)
+    (folder / "tzinfo.txt").write_text("UTC0\nGMT0\n" + "".join(sections))
+
+
+def _zone_name(calendar: Calendar) -> str:
+    """The zone in POSIX form, such as PST+8PDT."""
+    zone = ZoneInfo(calendar.timezone)
+    seasons = (datetime(calendar.start.year, month, 1, tzinfo=zone) for month in (1, 7))
+    standard, daylight = sorted(seasons, key=_offset_h)
+    name = f"{_abbreviation(standard, 'STD')}{-_offset_h(standard) + 0:+g}"
+    return name if _offset_h(standard) == _offset_h(daylight) else name + _abbreviation(daylight, "DST")
+
+
+def _abbreviation(moment: datetime, fallback: str) -> str:
+    name = moment.tzname() or ""
+    return name if len(name) == 3 and name.isalpha() else fallback
+
+
+def _offset_h(moment: datetime) -> float:
+    return (moment.utcoffset() or timedelta()) / timedelta(hours=1)
+
+
+def _daylight_rule(timezone: str, year: int) -> str:
+    """When daylight time starts and ends in that year, as `,Mmonth.week.weekday/hh:mm` twice."""
+    zone, first = ZoneInfo(timezone), datetime(year, 1, 1, tzinfo=UTC)
+    rules = {}
+    for day in range(365):
+        morning = first + timedelta(days=day)
+        before = _offset_h(morning.astimezone(zone))
+        if before != _offset_h((morning + timedelta(days=1)).astimezone(zone)):
+            moments = (morning + timedelta(minutes=minute) for minute in range(15, 1441, 15))
+            change = next(moment for moment in moments if _offset_h(moment.astimezone(zone)) != before)
+            wall = change + timedelta(hours=before)
+            rule = f",M{wall.month}.{(wall.day - 1) // 7 + 1}.{wall.isoweekday() % 7}/{wall:%H:%M}"
+            rules[_offset_h(change.astimezone(zone)) > before] = rule
+    return rules[True] + rules[False] if len(rules) == 2 else ""

@@ -1,0 +1,79 @@
+"""The feeder as its meters see it.
+
+A *meter* is one customer connection. A *channel* is one phase of one meter; arrays of voltage and power
+have a column per channel, in the order of `Layout.channels`.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.network.wiring import SPLIT_PHASE
+
+
+@dataclass(frozen=True)
+class Meter:
+    name: str
+    bus: str
+    phases: tuple[str, ...]
+    """Some of A, B, C to neutral; or of AB, BC, CA on a delta; or 12 across a split-phase service."""
+    has_own_load: bool = False
+    """Whether the GLM itself decides some of this meter's power."""
+    driven_object: str | None = None
+    """The GLM load that carries the power that the study decides."""
+    base_v: float = float("nan")
+    """1 pu on each of its phases. The survey fills it in."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    meters: tuple[Meter, ...]
+    sources: tuple[Meter, ...]
+    head_flows: tuple[tuple[str, str, int], ...]
+    """The link, property and sign of each flow that leaves a source."""
+
+    @cached_property
+    def index_of(self) -> dict[str, int]:
+        return {meter.name: index for index, meter in enumerate(self.meters)}
+
+    @cached_property
+    def channels(self) -> list[tuple[Meter, str]]:
+        return [(meter, phase) for meter in self.meters for phase in meter.phases]
+
+    @cached_property
+    def meter_of_channel(self) -> Ints:
+        return np.array([self.index_of[meter.name] for meter, _ in self.channels], dtype=np.int64)
+
+    @cached_property
+    def share_of_channel(self) -> Floats:
+        return np.array([1 / len(meter.phases) for meter, _ in self.channels])
+
+    @cached_property
+    def base_v(self) -> Floats:
+        return np.array([meter.base_v for meter, _ in self.channels])
+
+    def indices(self, names: Iterable[str]) -> Ints:
+        return np.array([self.index_of[name] for name in names], dtype=np.int64)
+
+    def gather(self, by_site: Floats, meter_of_site: Ints) -> Floats:
+        """Add up the sites (the last axis) at each meter."""
+        by_meter = np.zeros((*by_site.shape[:-1], len(self.meters)))
+        np.add.at(by_meter.T, meter_of_site, by_site.T)
+        return by_meter
+
+    def spread(self, by_meter: Complexes | Floats) -> Complexes:
+        """Split each meter's power (the last axis) equally over its phases."""
+        return np.asarray(by_meter[..., self.meter_of_channel] * self.share_of_channel, dtype=np.complex128)
+
+    def total(self, by_channel: Floats) -> Floats:
+        """Add up each meter's phases (the last axis)."""
+        firsts = np.flatnonzero(np.diff(self.meter_of_channel, prepend=-1))
+        return np.add.reduceat(by_channel, firsts, axis=-1)
+
+
+def terminals(phase: str) -> tuple[tuple[str, int], ...]:
+    """The conductors, with their signs, whose voltages add up to a meter phase's."""
+    return ((phase, 1),) if len(phase) == 1 or phase == SPLIT_PHASE else ((phase[0], 1), (phase[1], -1))

@@ -1,0 +1,134 @@
+"""The child process of `survey`."""
+
+import faulthandler
+import pickle
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from feederlab.arrays import Bools, Complexes, Floats
+from feederlab.errors import RunError
+from feederlab.network.bases import with_bases
+from feederlab.network.circuit import Circuit, Setting
+from feederlab.network.circuit_export import CircuitExporter, UnsupportedError
+from feederlab.network.engine import Engine, EngineError
+from feederlab.network.layout import Layout
+from feederlab.network.planning import PlanningModel
+from feederlab.network.simulator import DEAD_PU, FeederSimulator
+from feederlab.network.wiring import Wiring
+from feederlab.network.working_copy import DUMP_FILE
+from feederlab.study.calendar import Calendar
+from feederlab.supervision.processes import die_with_parent
+
+
+@dataclass(frozen=True)
+class SurveyJob:
+    layout: Layout
+    wiring: Wiring
+    calendar: Calendar
+    driven_kva: Complexes
+    timeout_s: float
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Arrays have a row per step solved."""
+
+    layout: Layout
+    """With its bases filled in, and without the phases that are cut off at the first step."""
+    voltage_pu: Floats
+    power_kva: Complexes
+    head_kva: Complexes
+    settings: Floats
+    circuit: Circuit | None
+    unsupported: str | None
+    """Why there is no circuit."""
+    corrected_nominals: list[str]
+    cut_off: list[str]
+
+    def planning_error_pu(self) -> float | None:
+        """The planning model's largest difference from GridLAB-D at the first step, if it has a solution."""
+        if self.circuit is None:
+            return None
+        model = PlanningModel(self.circuit, self.layout.base_v, self.settings[0])
+        error_pu = float(np.abs(model.voltage_pu(self.power_kva[:1]) - self.voltage_pu[0]).max())
+        return error_pu if np.isfinite(error_pu) else None
+
+    def notes(self) -> list[str]:
+        findings = (
+            (
+                self.corrected_nominals,
+                "nominal_voltage is not the line-to-neutral voltage, which per unit uses, at",
+            ),
+            (self.cut_off, "phases cut off from the source are left out of the results, at"),
+        )
+        return [
+            f"{finding} {names[0]!r}" + (f" and {len(names) - 1} more" if len(names) > 1 else "")
+            for names, finding in findings
+            if names
+        ]
+
+
+def _survey(job: SurveyJob, folder: Path) -> Survey:
+    faulthandler.dump_traceback_later(job.timeout_s, exit=True)  # works while the engine holds the interpreter
+    engine = Engine(folder)
+    layout, corrected = with_bases(job.layout, engine, job.wiring)
+    simulator = FeederSimulator(engine, layout, job.calendar)
+    readings = [simulator.solve(job.driven_kva[0])]
+    is_live = readings[0].voltage_pu >= DEAD_PU
+    if not is_live.any():
+        raise RunError("every load is cut off from the source")
+    live_layout = _keep_channels(layout, is_live)
+    exporter = CircuitExporter(engine, job.wiring, folder / DUMP_FILE)
+    circuit, unsupported = None, None
+    try:
+        circuit = exporter.export(live_layout)
+    except (UnsupportedError, EngineError) as error:
+        unsupported = str(error)
+    watched = exporter.settings if circuit else []
+    settings = [_read_settings(engine, watched)]
+    for driven_kva in job.driven_kva[1:]:
+        faulthandler.dump_traceback_later(job.timeout_s, exit=True)
+        readings.append(simulator.solve(driven_kva))
+        settings.append(_read_settings(engine, watched))
+    faulthandler.cancel_dump_traceback_later()
+    return Survey(
+        layout=live_layout,
+        voltage_pu=np.array([step.voltage_pu[is_live] for step in readings]),
+        power_kva=np.array([step.power_kva[is_live] for step in readings]),
+        head_kva=np.array([step.head_kva for step in readings]),
+        settings=np.array(settings),
+        circuit=circuit,
+        unsupported=unsupported,
+        corrected_nominals=corrected,
+        cut_off=list(dict.fromkeys(layout.channels[channel][0].name for channel in np.flatnonzero(~is_live))),
+    )
+
+
+def _read_settings(engine: Engine, settings: list[Setting]) -> list[float]:
+    return [setting.value(engine.text(setting.object_name, setting.property_name)) for setting in settings]
+
+
+def _keep_channels(layout: Layout, kept: Bools) -> Layout:
+    flags = iter(kept)
+    meters = [replace(meter, phases=tuple(p for p in meter.phases if next(flags))) for meter in layout.meters]
+    return replace(layout, meters=tuple(meter for meter in meters if meter.phases))
+
+
+def main(job_file: Path, answer_file: Path) -> None:
+    die_with_parent()
+    outcome: Survey | RunError
+    try:
+        outcome = _survey(pickle.loads(job_file.read_bytes()), job_file.parent)
+    except RunError as error:
+        outcome = error
+    answer_file.write_bytes(pickle.dumps(outcome))
+
+
+if __name__ == "__main__":
+    # Through its own name, so that what it pickles does not belong to `__main__`.
+    from feederlab.network import survey_process
+
+    survey_process.main(*map(Path, sys.argv[1:]))

@@ -1,0 +1,116 @@
+"""The copy of a user's model that GridLAB-D runs. The user's own files are only ever read."""
+
+import re
+import shutil
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from feederlab.errors import InputError, Problems
+from feederlab.network.clock import add_ticker, clock_for, write_clock_files
+from feederlab.network.engine import MODEL_FILE
+from feederlab.network.glm.model import Block, Glm, Property, SourceLine, Verbatim
+from feederlab.network.glm.search import require_file
+from feederlab.network.glm.write import GlmText, write_glm
+from feederlab.network.layout import Layout
+from feederlab.network.metering import attach_meters
+from feederlab.network.wiring import BUS_CLASSES, LINK_CLASSES, Wiring, trace_wiring
+from feederlab.study.calendar import Calendar
+
+DUMP_FILE = "feederlab_impedances.xml"
+
+_ENGINE_SETTINGS = (
+    "#set show_progress=0",
+    "#set relax_naming_rules=1",
+    "#set iteration_limit=200",
+    "#set maximum_synctime=0",  # arming an alarm around every object at every sweep costs a sixth of the time
+    "#set double_format=%+.12lg",
+    "#set complex_format=%+.12lg%+.12lg%c",
+)
+_INPUT_PROPERTY = {"player": "file", "shaper": "file", "climate": "tmyfile", "csv_reader": "filename"}
+_PASSIVE_CLASS = re.compile(r".*(?:configuration|conductor|spacing|recorder|assert|dump)")
+_CONTROL_PROPERTY = {"regulator_configuration": "Control", "capacitor": "control"}
+
+
+@dataclass(frozen=True)
+class WorkingCopy:
+    glm: Glm
+    layout: Layout
+    wiring: Wiring
+    data_files: dict[Path, str]
+    """The players and weather files that the model reads, and the name of each one's copy."""
+    is_steady: bool
+    """Whether nothing in the model changes by itself, so that only the study's loads move its voltages."""
+
+    def write(self, folder: Path, calendar: Calendar, *, dump_impedances: bool = False) -> GlmText:
+        folder.mkdir(parents=True, exist_ok=True)
+        settings = Verbatim("#set", [SourceLine(line, None) for line in _ENGINE_SETTINGS])
+        statements = [settings, clock_for(calendar), *self.glm.statements]
+        if dump_impedances and self.wiring.links:
+            statements.append(Block("object", "impedance_dump", [Property("filename", f'"{DUMP_FILE}"')]))
+        text = write_glm(replace(self.glm, statements=statements))
+        (folder / MODEL_FILE).write_text(str(text), encoding="utf-8", newline="\n")
+        write_clock_files(calendar, folder)
+        for original, name in self.data_files.items():
+            shutil.copyfile(original, folder / name)
+        return text
+
+
+def make_working_copy(
+    glm: Glm,
+    folders: Sequence[Path],
+    *,
+    replaced: Collection[str] = (),
+    driven: Collection[str] = (),
+    tolerance_pu: float,
+) -> WorkingCopy:
+    """Change `glm` into the working copy. `replaced` and `driven` are as in `attach_meters`."""
+    layout = attach_meters(glm, replaced, driven)
+    if not layout.meters:
+        raise InputError.at(glm.place, "the model has no loads, and so no customer voltage to judge")
+    data_files = _gather_data_files(glm, folders)
+    is_steady = not any(meter.has_own_load for meter in layout.meters) and _is_steady(glm)
+    glm.remove(list(glm.blocks("clock")))
+    _tune_solver(glm, tolerance_pu)
+    add_ticker(glm)
+    return WorkingCopy(glm, layout, trace_wiring(glm), data_files, is_steady)
+
+
+def _gather_data_files(glm: Glm, folders: Sequence[Path]) -> dict[Path, str]:
+    problems = Problems()
+    copies: dict[Path, str] = {}
+    for item in glm.objects(*_INPUT_PROPERTY):
+        key = _INPUT_PROPERTY[item.kind]
+        if name := item.get(key):
+            place = item.place_of(key)
+            with problems.gathering():
+                path = require_file(name, [folders[0], *([place.file.parent] if place else []), *folders[1:]], place)
+                # The engine picks its weather reader by the ending, and chokes on unusual characters.
+                copies.setdefault(path, f"data_{len(copies) + 1}_" + re.sub(r"[^A-Za-z0-9.-]", "_", path.name[-60:]))
+                item.set(key, f'"{copies[path]}"')
+    problems.raise_if_any()
+    return copies
+
+
+def _is_steady(glm: Glm) -> bool:
+    schedules = {
+        item.text.split()[1].rstrip("{")
+        for item in glm.statements
+        if isinstance(item, Verbatim) and item.keyword == "schedule"
+    }
+    for item in glm.objects():
+        if item.kind not in (*BUS_CLASSES, *LINK_CLASSES) and not _PASSIVE_CLASS.fullmatch(item.kind):
+            return False
+        if item.kind == "motor" or item.get(_CONTROL_PROPERTY.get(item.kind, "")) not in (None, "MANUAL"):
+            return False
+        if schedules and any(re.split(r"[*+ ]", entry.value)[0] in schedules for entry in item.properties):
+            return False
+    return True
+
+
+def _tune_solver(glm: Glm, tolerance_pu: float) -> None:
+    powerflow = glm.module("powerflow")
+    powerflow.set("line_limits", "false")  # it only prints a warning for each overloaded line at each sweep
+    # Newton-Raphson gains digits so fast that a looser tolerance would save nothing.
+    if all(module.get("solver_method") != "NR" for module in glm.blocks("module")):
+        powerflow.set("default_maximum_voltage_error", f"{tolerance_pu:g}")

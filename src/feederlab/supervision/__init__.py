@@ -1,0 +1,1 @@
+"""Starting processes, and telling when a federation of them has broken down. No HELICS here."""
