@@ -1,0 +1,55 @@
+"""A site's cheapest buying and selling, as a convex program in cvxpy."""
+
+import cvxpy as cp
+import numpy as np
+
+from feederlab.arrays import Floats
+from feederlab.customers.sites import ChargingDay
+from feederlab.errors import RunError
+from feederlab.tariffs.curves import PriceCurves
+
+
+def solve_site_kwh(
+    beta: Floats,
+    alpha: Floats,
+    *,
+    buy_kwh: float,
+    max_buy_kwh: Floats | float,
+    sell_kwh: float = 0.0,
+    max_sell_kwh: Floats | float = 0.0,
+    other_kwh: Floats | float = 0.0,
+) -> Floats:
+    """The net energy bought in each step: Phanivong and Callaway, equation 4 and Case Study I.
+
+    `beta` is per kWh and `alpha` per kWh squared. `other_kwh` is the fixed load on the same meter.
+    """
+    bought = cp.Variable(len(beta), nonneg=True)
+    constraints = [bought <= max_buy_kwh, cp.sum(bought) == buy_kwh]
+    net = bought
+    if sell_kwh:
+        sold = cp.Variable(len(beta), nonneg=True)
+        constraints += [sold <= max_sell_kwh, cp.sum(sold) == sell_kwh]
+        net = bought - sold
+    # The fixed load's own cost is left out: it would only blunt the solver's relative tolerance.
+    cost = (beta + 2 * alpha * other_kwh) @ net + alpha @ cp.square(net)
+    problem = cp.Problem(cp.Minimize(cost), constraints)
+    problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12, tol_feas=1e-11)
+    if net.value is None:
+        raise RunError(f"a site's charging problem is {problem.status}")
+    return np.asarray(net.value, dtype=np.float64)
+
+
+def general_response_kwh(prices: PriceCurves, charging: ChargingDay) -> Floats:
+    """The same as `best_response_kwh`, with one cvxpy problem for each site."""
+    energy_kwh = np.zeros_like(charging.max_kwh)
+    for site, possible_kwh in enumerate(charging.possible_kwh):
+        plugged = np.flatnonzero(charging.max_kwh[site])
+        if possible_kwh > 0:
+            energy_kwh[site, plugged] = solve_site_kwh(
+                prices.beta[site, plugged],
+                prices.alpha[site, plugged],
+                buy_kwh=possible_kwh,
+                max_buy_kwh=charging.max_kwh[site, plugged],
+                other_kwh=charging.other_kwh[site, plugged],
+            )
+    return np.clip(energy_kwh, 0, charging.max_kwh)

@@ -1,0 +1,115 @@
+"""Sites, and what each one's vehicles can do on a day."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from feederlab.arrays import Bools, Floats
+from feederlab.study.calendar import Calendar
+
+_MINUTES_PER_DAY = 24 * 60
+_WINDOW = re.compile(r"\s*(\d\d?):([0-5]\d)\s*(?:-|\u2013|to)\s*(\d\d?):([0-5]\d)\s*")
+
+
+@dataclass(frozen=True)
+class Window:
+    """When vehicles are plugged in, in minutes after the local midnight before they arrive."""
+
+    start_min: int
+    end_min: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Window":
+        """Read `07:00-21:00`. An end that is not after the start is on the next day."""
+        match = _WINDOW.fullmatch(text)
+        if match:
+            start_min, end_min = int(match[1]) * 60 + int(match[2]), int(match[3]) * 60 + int(match[4])
+            if start_min < _MINUTES_PER_DAY and end_min <= _MINUTES_PER_DAY:
+                return cls(start_min, end_min if end_min > start_min else end_min + _MINUTES_PER_DAY)
+        raise ValueError(f"{text!r} is not a window of the day such as 07:00-21:00")
+
+    @property
+    def is_overnight(self) -> bool:
+        return self.end_min > _MINUTES_PER_DAY
+
+
+@dataclass(frozen=True)
+class Site:
+    """A customer with a pooled fleet of identical vehicles."""
+
+    name: str
+    site_class: str
+    meter: str
+    """The feeder's meter through which it draws."""
+    fleet_kw: float
+    daily_kwh: float
+    window: Window
+    breaker_kw: float | None = None
+    """The most that its building and its vehicles may draw together."""
+    shares_meter: bool = True
+    """Whether the building is on the same price curve as the vehicles."""
+    has_building: bool = True
+    """Whether the load at its meter is its own. Of several sites at one meter, only one has it."""
+
+
+@dataclass(frozen=True)
+class ChargingDay:
+    """The stays that begin on one day. Arrays have a row per site, and a column per step of `steps`."""
+
+    steps: slice
+    wanted_kwh: Floats
+    max_kwh: Floats
+    """What chargers, window and breaker allow in each step."""
+    other_kwh: Floats
+    """The building's energy where it shares the vehicles' meter, and 0 where it does not."""
+
+    @property
+    def possible_kwh(self) -> Floats:
+        return np.asarray(np.minimum(self.wanted_kwh, self.max_kwh.sum(axis=1)))
+
+
+def horizon_days(sites: Sequence[Site]) -> int:
+    """How many days a plan must cover for every stay to end within it."""
+    return 2 if any(site.window.is_overnight for site in sites) else 1
+
+
+def charging_day(sites: Sequence[Site], building_kw: Floats, calendar: Calendar, day: int, days: int) -> ChargingDay:
+    """`building_kw` has a row per step of the calendar and a column per site; `days` is the plan's horizon.
+
+    A stay that the study's end cuts short wants only the matching share of its energy.
+    """
+    steps = calendar.steps_of(day, days)
+    starts_s = calendar.start_s + calendar.step_s * np.arange(steps.start, steps.stop)
+    stays_s = {
+        window: (calendar.instant_s(day, window.start_min), calendar.instant_s(day, window.end_min))
+        for window in {site.window for site in sites}
+    }
+    arrival_s, departure_s = np.array([stays_s[site.window] for site in sites]).reshape(-1, 2).T[:, :, None]
+    plugged_s = np.minimum(departure_s, starts_s + calendar.step_s) - np.maximum(arrival_s, starts_s)
+    plugged_h = np.maximum(plugged_s, 0) / 3600
+    beyond_s = np.maximum(departure_s - starts_s[-1] - calendar.step_s, 0)
+    share = 1 - beyond_s / np.maximum(departure_s - arrival_s, 1)
+
+    def column(values: list[float]) -> Floats:
+        return np.array(values, dtype=np.float64).reshape(-1, 1)
+
+    site_building_kw = np.ascontiguousarray(building_kw[steps].T)
+    breaker_kw = column([np.inf if site.breaker_kw is None else site.breaker_kw for site in sites])
+    max_kw = np.clip(breaker_kw - site_building_kw, 0, column([site.fleet_kw for site in sites]))
+    return ChargingDay(
+        steps=steps,
+        wanted_kwh=(column([site.daily_kwh for site in sites]) * share)[:, 0],
+        max_kwh=max_kw * plugged_h,
+        other_kwh=site_building_kw * column([site.shares_meter for site in sites]) * calendar.step_h,
+    )
+
+
+def carried_over(yesterdays: Floats | Bools, calendar: Calendar, day: int, days: int) -> Floats:
+    """The part of yesterday's plan that falls after midnight, laid on today's horizon of `days` days."""
+    steps = calendar.steps_of(day, days)
+    after_midnight = yesterdays[:, steps.start - calendar.first_step(day - 1) :]
+    carried = np.zeros((len(yesterdays), steps.stop - steps.start))
+    carried[:, : after_midnight.shape[1]] = after_midnight
+    return carried

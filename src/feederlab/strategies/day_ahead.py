@@ -1,0 +1,11 @@
+"""Every site sees the market price, whatever it draws."""
+
+from feederlab.strategies.base import Day, Plan, Strategy
+from feederlab.tariffs.curves import PriceCurves
+
+
+class DayAhead(Strategy):
+    name = "day-ahead"
+
+    def plan(self, day: Day) -> Plan:
+        return Plan(prices=PriceCurves.over(day.price_per_kwh, len(day.sites)))

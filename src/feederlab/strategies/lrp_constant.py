@@ -1,0 +1,22 @@
+"""Load-responsive prices with one slope all day: Phanivong and Callaway, section II-B."""
+
+from collections.abc import Iterator
+
+from feederlab.strategies.base import Day, Plan, Strategy
+from feederlab.strategies.by_class import ByClass, class_problems, for_sites
+from feederlab.tariffs.curves import PriceCurves, convert_alpha
+
+
+class LrpConstant(Strategy):
+    name = "lrp-constant"
+    needs = frozenset({"forecast"})
+
+    alpha: ByClass
+    """Per kWh squared, for the energy of one interval of the price file."""
+
+    def plan(self, day: Day) -> Plan:
+        alpha = convert_alpha(for_sites(self.alpha, day.sites), day.price_interval_s, day.calendar.step_s)
+        return Plan(prices=PriceCurves.over(day.price_per_kwh, len(day.sites), alpha))
+
+    def option_problems(self, classes: set[str], used_classes: set[str]) -> Iterator[tuple[str, str]]:
+        return (("alpha", problem) for problem in class_problems(self.alpha, classes, used_classes))
