@@ -2,10 +2,21 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ModelWrapValidatorHandler,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from feederlab.errors import suggestion
 
@@ -18,6 +29,32 @@ class Spec(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _suggest_keys(cls, data: object, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        """Name the key that a misspelt one was meant to be, and do not also report that one as missing."""
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        if not isinstance(data, dict) or data.keys() <= set(keys):
+            return handler(data)
+        unused = [key for key in keys if key not in data]
+        known = f"; the keys here are {', '.join(keys)}" if keys else "; there are none"
+        hints = {key: suggestion(str(key), unused) for key in data if key not in keys}
+        found: list[tuple[str, tuple[int | str, ...], str, object]] = [
+            ("unknown_key", (key,), f"unknown key{hint or known}", data[key]) for key, hint in hints.items()
+        ]
+        try:
+            handler({key: value for key, value in data.items() if key not in hints})
+        except ValidationError as error:
+            for item in error.errors():
+                is_explained = item["type"] == "missing" and any(repr(item["loc"][0]) in h for h in hints.values())
+                if item["loc"] and not is_explained:
+                    found.append((item["type"], item["loc"], item["msg"], item["input"]))
+        details = [
+            InitErrorDetails(type=PydanticCustomError(kind, "{text}", {"text": text}), loc=location, input=value)
+            for kind, location, text, value in found
+        ]
+        raise ValidationError.from_exception_data(cls.__name__, details)
+
 
 def _beside_study(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
@@ -27,8 +64,8 @@ def _beside_study(path: Path, info: ValidationInfo) -> Path:
     return found
 
 
-def _existing_file(path: Path) -> Path:
-    if path.is_file():
+def _existing_file(path: Path, info: ValidationInfo) -> Path:
+    if path.is_file() or (info.context or {}).get("files_already_read"):
         return path
     siblings = [sibling.name for sibling in path.parent.iterdir()] if path.parent.is_dir() else []
     raise ValueError(f"there is no file {path}{suggestion(path.name, set(siblings) - {path.name})}")

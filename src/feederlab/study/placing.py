@@ -1,0 +1,134 @@
+"""Puts a study's sites, and the columns of its load files, on the feeder's customers."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from feederlab.customers.sites import Site, Window
+from feederlab.errors import InputError, Place, Problems, suggestion
+from feederlab.inputs.sites import SiteRow, read_sites
+from feederlab.network.glm.model import Glm, fresh_name
+from feederlab.network.metering import find_customers
+from feederlab.network.wiring import BUS_CLASSES, SPLIT_PHASE, conductors, trace_wiring
+from feederlab.study.document import StudyDocument
+from feederlab.study.schema import Customers, ListedSite
+
+_MOST_SUGGESTIONS = 20  # each one compares against every bus
+
+
+class MeterFinder:
+    """Tells which meter a user means by the name of a load, or of the bus or GLM meter that it hangs on."""
+
+    def __init__(self, glm: Glm) -> None:
+        self._wiring = trace_wiring(glm)
+        self.customers = [customer.name for customer in find_customers(glm)]
+        self._by_id = {f"{bus.kind}:{bus.number}": bus.name for bus in glm.objects(*BUS_CLASSES) if bus.number}
+        self._at_bus: dict[str, list[str]] = defaultdict(list)
+        for name in self.customers:
+            self._at_bus[self._wiring.bus_of[name]].append(name)
+        self._misses = 0
+
+    def find(self, name: str, place: Place | None) -> str:
+        name = name if name in self._wiring.bus_of else self._by_id.get(name, name)
+        if name not in self._wiring.bus_of:
+            self._misses += 1
+            hint = suggestion(name, self._wiring.bus_of) if self._misses <= _MOST_SUGGESTIONS else ""
+            raise InputError.at(place, f"the feeder has no bus or load {name!r}{hint}")
+        here = self._at_bus[self._wiring.bus_of[name]]
+        if len(here) > 1 and name not in here:
+            raise InputError.at(place, f"{name!r} has several loads; name one of {', '.join(map(repr, here[:5]))}")
+        return here[0] if len(here) == 1 else name
+
+    def service(self, meter: str) -> str:
+        wires = conductors(self._wiring.phases_of[meter])
+        return "split-phase" if wires == (SPLIT_PHASE,) else "three-phase" if len(wires) == 3 else "other"
+
+
+def listed_sites(sites: Path | list[ListedSite], document: StudyDocument) -> list[SiteRow]:
+    if isinstance(sites, Path):
+        return read_sites(sites)
+    return [
+        SiteRow(site.name, site.bus, site.site_class, document.place("customers", "sites", index))
+        for index, site in enumerate(sites)
+    ]
+
+
+def place_sites(
+    rows: list[SiteRow], customers: Customers, seed: int, finder: MeterFinder, document: StudyDocument
+) -> dict[Site, Place]:
+    """The listed sites, then those placed by rule, each with the line that asks for it."""
+    problems = Problems()
+    placed: list[tuple[SiteRow, str]] = []
+    for row in rows:
+        with problems.gathering():
+            placed.append((row, finder.find(row.bus, row.place)))
+    by_rule = _placed_by_rule(placed, customers, seed, finder, document, problems)
+    names: set[str] = set()
+    for row in [*rows, *(row for row, _ in by_rule)]:
+        if row.site_class not in customers.classes:
+            hint = suggestion(row.site_class, customers.classes) or "; add it under customers.classes"
+            problems.add(row.place, f"there is no customer class {row.site_class!r}{hint}")
+        if row.name in names:
+            problems.add(row.place, f"there is already a site named {row.name!r}")
+        names.add(row.name)
+    problems.raise_if_any()
+    placed += by_rule
+    owners = _building_owners(placed, customers)
+    return {_site(row, meter, customers, owners[meter] is row): row.place for row, meter in placed}
+
+
+def _placed_by_rule(
+    listed: list[tuple[SiteRow, str]],
+    customers: Customers,
+    seed: int,
+    finder: MeterFinder,
+    document: StudyDocument,
+    problems: Problems,
+) -> list[tuple[SiteRow, str]]:
+    """A larger share, with the same seed, keeps all the sites of a smaller one."""
+    order = np.random.default_rng(seed).permutation(len(finder.customers))
+    taken, names = {meter for _, meter in listed}, {row.name for row, _ in listed}
+    placed = []
+    for index, rule in enumerate(customers.place):
+        place = document.place("customers", "place", index)
+        fitting = [i for i in order if rule.service in ("any", finder.service(finder.customers[i]))]
+        free = [i for i in fitting if finder.customers[i] not in taken]
+        if not free:
+            problems.add(place, f"the feeder has no free customer whose service is {rule.service!r}")
+        for position in sorted(free[: max(round(rule.share * len(fitting)), 1)]):
+            meter = finder.customers[position]
+            taken.add(meter)
+            placed.append((SiteRow(fresh_name(meter, names), meter, rule.site_class, place), meter))
+    return placed
+
+
+def _building_owners(placed: list[tuple[SiteRow, str]], customers: Customers) -> dict[str, SiteRow]:
+    """A building is billed once: to the site that shares its meter, or else to the first one there."""
+    problems = Problems()
+    sharing: dict[str, SiteRow] = {}
+    for row, meter in placed:
+        if customers.classes[row.site_class].meter == "shared" and sharing.setdefault(meter, row) is not row:
+            problems.add(
+                row.place,
+                f"{row.name!r} and {sharing[meter].name!r} cannot both share the meter of {meter!r}; "
+                "give one a class with `meter: separate`",
+            )
+    problems.raise_if_any()
+    return {meter: row for row, meter in reversed(placed)} | sharing
+
+
+def _site(row: SiteRow, meter: str, customers: Customers, has_building: bool) -> Site:
+    site_class = customers.classes[row.site_class]
+    fleet = site_class.ev_fleet
+    return Site(
+        name=row.name,
+        site_class=row.site_class,
+        meter=meter,
+        fleet_kw=fleet.vehicles * fleet.charger_kw,
+        daily_kwh=fleet.vehicles * fleet.daily_kwh,
+        window=Window.parse(fleet.window),
+        breaker_kw=site_class.breaker_kw,
+        shares_meter=site_class.meter == "shared",
+        has_building=has_building,
+    )

@@ -1,0 +1,140 @@
+"""Turns a resolved study into what its federates need: the working copy, the forecast and the planning model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from feederlab.arrays import Complexes, Floats
+from feederlab.customers.sites import Site, charging_day, horizon_days
+from feederlab.errors import Problems
+from feederlab.inputs.limits import STEP_VALUES, require_within
+from feederlab.network.glm.read import search_folders
+from feederlab.network.layout import Layout
+from feederlab.network.survey import survey_feeder
+from feederlab.network.survey_process import Survey
+from feederlab.network.working_copy import WorkingCopy, make_working_copy
+from feederlab.study.calendar import Calendar
+from feederlab.study.resolve import ResolvedStudy
+from feederlab.study.setup import Inputs, Setup
+
+_AGREEMENT_PU = 5e-5
+"""Within this of GridLAB-D at the first step, the planning model of a steady feeder needs no correcting."""
+
+
+@dataclass(frozen=True)
+class PreparedStudy:
+    resolved: ResolvedStudy
+    copy: WorkingCopy
+    survey: Survey
+    inputs: Inputs
+    notes: list[str]
+    """What the user should know, short of an error."""
+
+
+def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> PreparedStudy:
+    """With `first_step_only` the study is checked in full, but the result is not fit to run."""
+    study, calendar, sites = resolved.study, resolved.calendar, list(resolved.sites)
+    copy = make_working_copy(
+        resolved.glm,
+        search_folders(resolved.glm.path, study.feeder.search_path),
+        replaced=resolved.loads.kva_by_meter.keys(),
+        driven={*resolved.solar.kva_by_meter, *(site.meter for site in sites)},
+        tolerance_pu=study.feeder.tolerance_pu,
+    )
+    simulated = calendar.with_history(resolved.history_days)
+    values = simulated.steps * len(copy.layout.meters)
+    require_within(values, STEP_VALUES, "steps times meters", resolved.document.place("period"))
+    driven_kva = _driven_kva(resolved, copy.layout, simulated.steps)
+    period = slice(simulated.steps - calendar.steps, None)
+    survey = _survey(resolved, copy, driven_kva[period], first_step_only)
+    _check_survey(resolved, survey)
+
+    layout = survey.layout
+    driven_kva = driven_kva[:, copy.layout.indices(meter.name for meter in layout.meters)]
+    is_surveyed = len(survey.power_kva) > 1
+    meter_kw = layout.total(survey.power_kva.real) if is_surveyed else driven_kva[period].real
+    building_kw = meter_kw[:, layout.indices(site.meter for site in sites)] * [site.has_building for site in sites]
+    setup = Setup(
+        calendar=calendar,
+        history_days=resolved.history_days,
+        voltage_limits_pu=study.limits.voltage_pu,
+        price_interval_s=resolved.prices.interval_s,
+        layout=layout,
+        sites=tuple(sites),
+        customer_processes=min(study.customers.processes, max(len(sites), 1)),
+        customer_solver=study.customers.solver,
+        idle_timeout_s=study.run.idle_timeout,
+        stall_timeout_s=study.run.stall_timeout,
+    )
+    inputs = Inputs(
+        setup=setup,
+        price_per_kwh=resolved.prices.per_kwh,
+        driven_kva=driven_kva,
+        building_kw=building_kw,
+        settings=survey.settings,
+        surveyed_kva=survey.power_kva if is_surveyed else None,
+        surveyed_pu=survey.voltage_pu if is_surveyed else None,
+    )
+    notes = [*resolved.prices.notes, *resolved.loads.notes, *resolved.solar.notes, *survey.notes()]
+    notes += _shortfall_notes(sites, building_kw, calendar)
+    if not sites and any(entry.strategy.has_vehicles for entry in resolved.strategies):
+        notes.append("the study has no sites, so no strategy has any EVs; see customers.sites")
+    return PreparedStudy(resolved, copy, survey, inputs, notes)
+
+
+def _driven_kva(resolved: ResolvedStudy, layout: Layout, steps: int) -> Complexes:
+    driven_kva = np.zeros((steps, len(layout.meters)), dtype=np.complex128)
+    for sign, series in ((1, resolved.loads), (-1, resolved.solar)):
+        for meter, kva in series.kva_by_meter.items():
+            driven_kva[:, layout.index_of[meter]] += sign * kva
+    return driven_kva
+
+
+def _survey(resolved: ResolvedStudy, copy: WorkingCopy, driven_kva: Complexes, first_step_only: bool) -> Survey:
+    """The whole period is surveyed only where a forecast is wanted and the study's own files do not give it."""
+
+    def survey(steps: int | None) -> Survey:
+        return survey_feeder(copy, resolved.calendar, driven_kva[:steps], resolved.study.run.stall_timeout)
+
+    strategies = [entry.strategy for entry in resolved.strategies]
+    plans_on_network = any(strategy.requires("network") for strategy in strategies)
+    wants_forecast = any(strategy.requires("forecast") for strategy in strategies)
+    wants_forecast |= any(site.breaker_kw is not None for site in resolved.sites)
+    has_own_loads = any(meter.has_own_load for meter in copy.layout.meters)
+    if first_step_only:
+        return survey(1)
+    if (wants_forecast and has_own_loads) or (plans_on_network and not copy.is_steady):
+        return survey(None)
+    first = survey(1)
+    if plans_on_network and first.circuit is not None:
+        error_pu = first.planning_error_pu()
+        if error_pu is None or error_pu > _AGREEMENT_PU:
+            return survey(None)
+    return first
+
+
+def _check_survey(resolved: ResolvedStudy, survey: Survey) -> None:
+    problems = Problems()
+    for site, place in resolved.sites.items():
+        if site.meter not in survey.layout.index_of:
+            problems.add(place, f"the bus {site.meter!r} of site {site.name!r} is cut off from the source")
+    for entry in resolved.strategies:
+        if survey.unsupported and entry.strategy.requires("network"):
+            problems.add(
+                resolved.document.place("strategies", resolved.study.strategies.index(entry)),
+                f"{entry.label} needs the planning model, which cannot represent {survey.unsupported}; "
+                "`lasso` needs no model",
+            )
+    problems.raise_if_any()
+
+
+def _shortfall_notes(sites: list[Site], building_kw: Floats, calendar: Calendar) -> list[str]:
+    first_day = charging_day(sites, building_kw, calendar, 0, horizon_days(sites))
+    short = np.flatnonzero(first_day.wanted_kwh - first_day.possible_kwh > 1e-6)
+    if not len(short):
+        return []
+    others = f"; so do {len(short) - 1} more sites" if len(short) > 1 else ""
+    return [
+        f"site {sites[short[0]].name!r} wants {first_day.wanted_kwh[short[0]]:g} kWh on the first day, more than "
+        f"the {first_day.possible_kwh[short[0]]:g} kWh that its chargers, window and breaker allow{others}"
+    ]

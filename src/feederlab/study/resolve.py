@@ -1,0 +1,178 @@
+"""Reads a study and everything that it names, and lists all that is wrong with them in one go."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from feederlab.arrays import Floats
+from feederlab.customers.sites import Site
+from feederlab.errors import InputError, Place, Problems, suggestion
+from feederlab.inputs.prices import Prices, read_prices
+from feederlab.inputs.sources import PowerSource, PriceSource
+from feederlab.network.edits import Edit, apply_edits, set_source_voltage
+from feederlab.network.glm.guards import confine
+from feederlab.network.glm.model import Glm
+from feederlab.network.glm.read import read_glm
+from feederlab.network.glm.repairs import repair
+from feederlab.study.calendar import Calendar
+from feederlab.study.document import StudyDocument
+from feederlab.study.placing import MeterFinder, listed_sites, place_sites
+from feederlab.study.schema import Customers, Feeder, Labelled, Period, Sites, Study
+from feederlab.study.series import MeterSeries, read_meter_series, read_profile_kw
+
+_Part = TypeVar("_Part")
+
+
+@dataclass(frozen=True)
+class ResolvedStudy:
+    study: Study
+    document: StudyDocument
+    strategies: list[Labelled]
+    """Those chosen to run."""
+    calendar: Calendar
+    history_days: int
+    """0 unless a chosen strategy learns from meters. `loads` and `solar` begin that much before the calendar."""
+    glm: Glm
+    sites: dict[Site, Place]
+    prices: Prices
+    loads: MeterSeries
+    solar: MeterSeries
+    profiles_kw: dict[str, Floats]
+    """By the label of the strategy that follows or aims at it."""
+
+
+def resolve_study(path: Path, labels: Sequence[str] = ()) -> ResolvedStudy:
+    """`labels` chooses among the study's strategies; with none, all of them run.
+
+    A fault in one section does not stop the sound sections' files from being checked.
+    """
+    document, problems = StudyDocument.read(path), Problems()
+    study = glm = finder = prices = None
+    strategies: list[Labelled] = []
+    with problems.gathering():
+        study = document.validate(Study)
+        strategies = _choose(study, labels, document)
+    feeder = study.feeder if study else _sound_part(document, Feeder, "feeder")
+    if feeder:
+        with problems.gathering():
+            glm = read_feeder(feeder, document)
+            finder = MeterFinder(glm)
+
+    sites: dict[Site, Place] = {}
+    with problems.gathering():
+        sites = _sites(study, finder, document)
+
+    period = study.period if study else _sound_part(document, Period, "period")
+    series = {"loads": MeterSeries(), "solar": MeterSeries()}
+    if period:
+        calendar = _calendar(period, document, problems)
+        history_days = period.history_days if any(entry.strategy.requires("history") for entry in strategies) else 0
+        if price_source := (study.prices if study else _sound_part(document, PriceSource, "prices")):
+            with problems.gathering():
+                prices = read_prices(price_source, calendar)
+        for key in series if feeder else ():
+            with problems.gathering():
+                sources = getattr(feeder, key)
+                series[key] = read_meter_series(key, sources, calendar.with_history(history_days), finder, document)
+
+    profiles_kw = {}
+    for entry in strategies if study else ():
+        assert study
+        with problems.gathering():
+            place = _check_strategy(entry, study, list(sites), document)
+            for part in entry.strategy.parts():
+                if isinstance(part, PowerSource) and sites:
+                    profiles_kw[entry.label] = read_profile_kw(part, calendar, list(sites), place)
+    problems.raise_if_any()
+    assert study and glm and prices
+    loads, solar = series.values()
+    return ResolvedStudy(
+        study, document, strategies, calendar, history_days, glm, sites, prices, loads, solar, profiles_kw
+    )
+
+
+def read_feeder(feeder: Feeder, document: StudyDocument | None = None) -> Glm:
+    """The study's GLM: read, edited as the study says, confined and repaired."""
+
+    def place(*keys: str | int) -> Place | None:
+        return document.place("feeder", *keys) if document else None
+
+    skipped = {name: place("skip_includes", index) for index, name in enumerate(feeder.skip_includes)}
+    glm = read_glm(feeder.glm, feeder.search_path, skipped)
+    edits = [
+        Edit(target, name, value, place("set", target, name))
+        for target, values in feeder.set.items()
+        for name, value in values.items()
+    ]
+    problems = Problems()
+    with problems.gathering():
+        apply_edits(glm, edits)
+    with problems.gathering():
+        confine(glm, feeder.keep, feeder.allow)
+    problems.raise_if_any()
+    repair(glm)
+    if feeder.source_voltage_pu is not None:
+        set_source_voltage(glm, feeder.source_voltage_pu)
+    return glm
+
+
+def _sound_part(document: StudyDocument, kind: type[_Part], *keys: str) -> _Part | None:
+    """A section of a study that failed as a whole, whose problems are therefore listed already."""
+    with suppress(InputError):
+        return document.validate(kind, *keys)
+    return None
+
+
+def _choose(study: Study, labels: Sequence[str], document: StudyDocument) -> list[Labelled]:
+    problems = Problems()
+    by_label: dict[str, Labelled] = {}
+    for index, entry in enumerate(study.strategies):
+        if entry.label.casefold() in map(str.casefold, by_label):
+            message = f"{entry.label!r} is listed twice; give one of them another `label`"
+            problems.add(document.place("strategies", index), message)
+        by_label[entry.label] = entry
+    for label in labels:
+        if label not in by_label:
+            hint = suggestion(label, by_label) or f"; it has {', '.join(by_label)}"
+            problems.add(document.place("strategies"), f"the study has no strategy {label!r}{hint}")
+    problems.raise_if_any()
+    return [entry for label, entry in by_label.items() if label in labels or not labels]
+
+
+def _sites(study: Study | None, finder: MeterFinder | None, document: StudyDocument) -> dict[Site, Place]:
+    sites_type: Any = Sites
+    listed = study.customers.sites if study else _sound_part(document, sites_type, "customers", "sites")
+    rows = listed_sites(listed or [], document)
+    customers = study.customers if study else _sound_part(document, Customers, "customers")
+    if finder and customers:
+        return place_sites(rows, customers, study.seed if study else 0, finder, document)
+    problems = Problems()
+    for row in rows:
+        with problems.gathering():
+            if finder:
+                finder.find(row.bus, row.place)
+    problems.raise_if_any()
+    return {}
+
+
+def _calendar(period: Period, document: StudyDocument, problems: Problems) -> Calendar:
+    calendar = Calendar(period.start, period.days, period.step, period.timezone)
+    days = range(-period.history_days, period.days + 1)
+    if any((calendar.instant_s(day) - calendar.start_s) % period.step for day in days):
+        message = f"the clocks in {period.timezone} change by less than a step; use a step of 30min or less"
+        problems.add(document.place("period", "step"), message)
+    return calendar
+
+
+def _check_strategy(entry: Labelled, study: Study, sites: list[Site], document: StudyDocument) -> Place:
+    """Check the strategy against the rest of the study, and say where it stands."""
+    problems, strategy = Problems(), entry.strategy
+    keys = ("strategies", study.strategies.index(entry), strategy.name)
+    for option, problem in strategy.option_problems(set(study.customers.classes), {s.site_class for s in sites}):
+        problems.add(document.place(*keys, option), f"{entry.label}.{option}: {problem}")
+    if strategy.requires("history") and not study.period.history_days:
+        problems.add(document.place(*keys), f"{entry.label} learns from meter readings; set period.history_days")
+    problems.raise_if_any()
+    return document.place(*keys)

@@ -1,0 +1,188 @@
+"""The keys of a study file. docs/study-file.md describes them for users."""
+
+import re
+from datetime import date
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PlainSerializer,
+    PlainValidator,
+    PositiveFloat,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+)
+
+from feederlab.customers.sites import Window
+from feederlab.inputs.sources import PowerSource, PriceSource
+from feederlab.network.glm.guards import Allowed, Kept
+from feederlab.strategies.base import Strategy
+from feederlab.strategies.choice import choose_strategy, describe_strategy, split_choice
+from feederlab.study.spec import Seconds, Spec, StudyFile, StudyPath, Timezone
+
+STUDY_FORMAT = 1
+MAX_CUSTOMER_PROCESSES = 64
+
+
+_Item = TypeVar("_Item")
+_OneOrMore = Annotated[
+    list[_Item], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+]
+
+
+def _glm_text(value: str) -> str:
+    if re.search(r"[;{}\"#$`\x00-\x1f]|//", value) or not value.strip():
+        raise ValueError(f'{value!r} cannot go into a GLM: it must not be empty, or hold ; {{ }} " # $ ` or //')
+    return value
+
+
+def _property_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_][\w.]*", name, re.ASCII) or name in ("name", "object"):
+        raise ValueError(f"{name!r} is not a property that can be set")
+    return name
+
+
+def _window(text: str) -> str:
+    Window.parse(text)
+    return text
+
+
+def _iso_date(value: object) -> object:
+    match = re.fullmatch(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[ T]00:00(?::00)?)?", str(value).strip())
+    if match is None or not 1971 <= int(match[1]) <= 2200:
+        raise ValueError(f"{value!r} is not a date written year first, such as 2019-07-01, from 1971 on")
+    return date(*map(int, match.groups()))
+
+
+class Period(Spec):
+    start: Annotated[date, BeforeValidator(_iso_date)]
+    days: Annotated[int, Field(ge=1, le=3660)]
+    step: Seconds = Field(default="1h")  # type: ignore[assignment]
+    timezone: Timezone
+    history_days: Annotated[int, Field(ge=0, le=365)] = 0
+
+    @field_validator("step")
+    @classmethod
+    def _divides_an_hour(cls, step_s: int) -> int:
+        if step_s % 60 or 3600 % step_s:
+            raise ValueError("a step is a whole number of minutes that divides an hour, such as 1min, 15min or 1h")
+        return step_s
+
+
+class Feeder(Spec):
+    glm: StudyFile
+    search_path: _OneOrMore[StudyPath] | None = None
+    skip_includes: _OneOrMore[str] = Field(default_factory=list)
+    keep: _OneOrMore[Kept] = Field(default_factory=list)
+    allow: _OneOrMore[Allowed] = Field(default_factory=list)
+    source_voltage_pu: Annotated[float, Field(ge=0.8, le=1.2)] | None = None
+    set: dict[str, dict[Annotated[str, AfterValidator(_property_name)], Annotated[str, AfterValidator(_glm_text)]]] = (
+        Field(default_factory=dict)
+    )
+    loads: _OneOrMore[PowerSource] = Field(default_factory=list)
+    solar: _OneOrMore[PowerSource] = Field(default_factory=list)
+    tolerance_pu: Annotated[float, Field(ge=1e-10, le=1e-2)] = 1e-4
+
+
+class Limits(Spec):
+    voltage_pu: tuple[float, float] = (0.95, 1.05)
+
+    @field_validator("voltage_pu")
+    @classmethod
+    def _plausible(cls, limits: tuple[float, float]) -> tuple[float, float]:
+        if not 0.5 <= limits[0] < limits[1] <= 1.5:
+            raise ValueError("give the lower limit and then the upper one, in per unit, such as [0.95, 1.05]")
+        return limits
+
+
+class EvFleet(Spec):
+    vehicles: NonNegativeInt
+    charger_kw: PositiveFloat
+    daily_kwh: NonNegativeFloat
+    window: Annotated[str, AfterValidator(_window)]
+
+
+class CustomerClass(Spec):
+    ev_fleet: EvFleet
+    meter: Literal["shared", "separate"] = "shared"
+    breaker_kw: PositiveFloat | None = None
+
+
+class ListedSite(Spec):
+    name: Annotated[str, Field(min_length=1)]
+    bus: str
+    site_class: str = Field(alias="class")
+
+
+def _file_or_list(value: object, info: ValidationInfo) -> object:
+    kind: Any = list[ListedSite] if isinstance(value, list) else StudyFile
+    return TypeAdapter(kind).validate_python(value, context=info.context)
+
+
+Sites = Annotated[StudyFile | list[ListedSite], PlainValidator(_file_or_list), PlainSerializer(lambda sites: sites)]
+
+
+class Placement(Spec):
+    """Sites at a seeded share of the customers that have none yet."""
+
+    site_class: str = Field(alias="class")
+    share: Annotated[float, Field(gt=0, le=1)]
+    service: Literal["any", "three-phase", "split-phase", "other"] = "any"
+
+
+class Customers(Spec):
+    classes: dict[str, CustomerClass] = Field(default_factory=dict)
+    sites: Sites = Field(default_factory=list)
+    place: _OneOrMore[Placement] = Field(default_factory=list)
+    processes: Annotated[int, Field(ge=1, le=MAX_CUSTOMER_PROCESSES)] = 1
+    solver: Literal["exact", "cvxpy"] = "exact"
+
+
+class Supervision(Spec):
+    idle_timeout: Seconds = Field(default="20s")  # type: ignore[assignment]
+    stall_timeout: Seconds = Field(default="10min")  # type: ignore[assignment]
+
+
+class Labelled(Spec):
+    label: str
+    strategy: Strategy
+
+
+def _labelled(choice: object, info: ValidationInfo) -> Labelled:
+    name, options = split_choice(choice)
+    label = options.pop("label", name)
+    # It names a folder, and appears in plots.
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", str(label)) or str(label).lower() == "inputs":
+        raise ValueError(f"{label!r} cannot be a label: use letters, digits, - and _, and not the word inputs")
+    return Labelled(label=label, strategy=choose_strategy({name: options}, info.context))
+
+
+def _describe(entry: Labelled) -> dict[str, Any]:
+    return {name: {"label": entry.label, **options} for name, options in describe_strategy(entry.strategy).items()}
+
+
+class Study(Spec):
+    format_version: int = STUDY_FORMAT
+    name: str | None = None
+    seed: NonNegativeInt = 0
+    period: Period
+    feeder: Feeder
+    limits: Limits = Limits()
+    prices: PriceSource
+    customers: Customers = Customers()
+    strategies: Annotated[
+        list[Annotated[Labelled, PlainValidator(_labelled), PlainSerializer(_describe)]], Field(min_length=1)
+    ]
+    run: Supervision = Supervision()
+
+    @field_validator("format_version")
+    @classmethod
+    def _known_format(cls, version: int) -> int:
+        if version != STUDY_FORMAT:
+            raise ValueError(f"this feederlab reads version {STUDY_FORMAT}; a later one may read this study")
+        return version

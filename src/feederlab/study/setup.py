@@ -1,0 +1,80 @@
+"""A study reduced to numbers, as its federates read it from the result folder's `inputs/`."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from feederlab.arrays import Complexes, Floats
+from feederlab.customers.sites import Site
+from feederlab.network.layout import Layout
+from feederlab.study.calendar import Calendar
+
+_SETUP_FILE = "setup.json"
+
+
+@dataclass(frozen=True)
+class Setup:
+    calendar: Calendar
+    history_days: int
+    voltage_limits_pu: tuple[float, float]
+    price_interval_s: int
+    layout: Layout
+    sites: tuple[Site, ...]
+    customer_processes: int
+    customer_solver: Literal["exact", "cvxpy"]
+    idle_timeout_s: int
+    stall_timeout_s: int
+
+    def customer_groups(self) -> dict[str, slice]:
+        """Each customer federate's name, and the sites that it hosts."""
+        count = self.customer_processes
+        edges = [len(self.sites) * index // count for index in range(count + 1)]
+        return {f"customers-{index + 1}": slice(edges[index], edges[index + 1]) for index in range(count)}
+
+    def federate_names(self) -> list[str]:
+        return ["dso", *self.customer_groups(), "feeder"]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Every array has a row per step of the calendar, unless it says otherwise."""
+
+    setup: Setup
+    price_per_kwh: Floats
+    driven_kva: Complexes
+    """The study's loads less its solar, per meter. Its rows begin with the history days."""
+    building_kw: Floats
+    """Per site."""
+    settings: Floats
+    """As in `NetworkOutlook`."""
+    surveyed_kva: Complexes | None = None
+    surveyed_pu: Floats | None = None
+    """Per channel: GridLAB-D's solution without EVs, where the period was surveyed."""
+
+    def driven_kva_over(self, calendar: Calendar) -> Complexes:
+        """For the study's calendar, with or without its history."""
+        return self.driven_kva[len(self.driven_kva) - calendar.steps :]
+
+    def forecast_kva(self, steps: slice) -> Complexes:
+        """Each channel's load without EVs."""
+        if self.surveyed_kva is not None:
+            return np.array(self.surveyed_kva[steps])
+        return self.setup.layout.spread(self.driven_kva_over(self.setup.calendar)[steps])
+
+    def save(self, folder: Path) -> None:
+        (folder / _SETUP_FILE).write_bytes(TypeAdapter(Setup).dump_json(self.setup))
+        for field in fields(self):
+            if isinstance(array := getattr(self, field.name), np.ndarray):
+                np.save(folder / field.name, array)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Inputs":
+        """The arrays are mapped, so a process holds only the parts that it reads."""
+        paths = {field.name: folder / f"{field.name}.npy" for field in fields(cls)}
+        arrays: dict[str, Any] = {
+            name: np.asarray(np.load(path, mmap_mode="r")) for name, path in paths.items() if path.exists()
+        }
+        return cls(TypeAdapter(Setup).validate_json((folder / _SETUP_FILE).read_bytes()), **arrays)
