@@ -1,1 +1,22 @@
-"""Run studies."""
+"""Run studies from Python. Each command of the command line is a function here, with the same name.
+
+All of them raise `InputError` for bad input, before anything is started or written.
+"""
+
+from feederlab.errors import InputError, RunError
+
+from .checking import Check, check
+from .commands import export, report, run
+from .harvest import Results, UnfinishedError
+
+__all__ = [
+    "Check",
+    "InputError",
+    "Results",
+    "RunError",
+    "UnfinishedError",
+    "check",
+    "export",
+    "report",
+    "run",
+]

@@ -1,0 +1,99 @@
+"""A federate's connection to HELICS: whose turn it is, and vectors that carry their step number."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from enum import IntEnum
+
+import helics
+import numpy as np
+
+from feederlab.arrays import Floats
+from feederlab.errors import RunError
+from feederlab.supervision.status import read_status
+from feederlab.supervision.watchdog import BROKER
+
+from .process import FederationStoppedError, Process, log
+
+TURN_S = 0.1
+
+
+class Turn(IntEnum):
+    """Within a step each federate acts `TURN_S` after the one that it hears from, so that no value lags."""
+
+    PLAN = 0
+    CHARGE = 1
+    SOLVE = 2
+    READ = 3
+
+
+class Link:
+    def __init__(self, process: Process, publishes: Sequence[str], subscribes: Sequence[str]) -> None:
+        """`publishes` are keys under the federate's own name; `subscribes` are whole keys."""
+        self._process, self._calendar = process, process.simulated
+        process.status.update(state="waiting", activity="joining the federation")
+        info = helics.helicsCreateFederateInfo()
+        helics.helicsFederateInfoSetCoreTypeFromString(info, "zmq")
+        helics.helicsFederateInfoSetCoreInitString(info, f"--federates=1 {self._broker_options()}")
+        helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_UNINTERRUPTIBLE, True)
+        helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_TERMINATE_ON_ERROR, True)
+        self._federate = helics.helicsCreateValueFederate(process.name, info)
+        self._publications = {
+            key: helics.helicsFederateRegisterGlobalPublication(
+                self._federate, f"{process.name}/{key}", helics.HELICS_DATA_TYPE_VECTOR, ""
+            )
+            for key in publishes
+        }
+        self._inputs = {key: helics.helicsFederateRegisterSubscription(self._federate, key, "") for key in subscribes}
+        for subscription in self._inputs.values():
+            helics.helicsInputSetOption(subscription, helics.HELICS_HANDLE_OPTION_CONNECTION_REQUIRED, 1)
+        helics.helicsFederateEnterExecutingMode(self._federate)
+        log.info("joined the federation")
+
+    def take_turn(self, step: int, turn: Turn, activity: str) -> None:
+        """Wait for that turn of that step, counted from the first one simulated."""
+        time_s = step * self._calendar.step_s + turn * TURN_S
+        when = self._calendar.time_of(step).isoformat(timespec="minutes")
+        status = self._process.status
+        status.update(state="waiting", activity=f"waiting for its turn at {when}", time_s=time_s)
+        granted_s = helics.helicsFederateRequestTime(self._federate, time_s) if time_s else 0
+        if abs(granted_s - time_s) > TURN_S / 2:
+            raise FederationStoppedError(f"HELICS granted {granted_s} s in place of {time_s} s")
+        status.update(state="working", activity=f"{activity} {when}", progress=step / self._calendar.steps)
+
+    def publish(self, key: str, step: int, values: Floats) -> None:
+        helics.helicsPublicationPublishVector(self._publications[key], [float(step), *values.ravel().tolist()])
+
+    def receive(self, key: str, step: int, *sizes: int) -> Floats:
+        """The values published for this step, whose count must be one of `sizes`. A stale value is an error."""
+        vector = np.array(helics.helicsInputGetVector(self._inputs[key]), dtype=np.float64)
+        when = self._calendar.time_of(step).isoformat(timespec="minutes")
+        if not len(vector) or vector[0] != step:
+            raise FederationStoppedError(f"{key.partition('/')[0]} did not publish {key} for {when}")
+        if len(vector) - 1 not in sizes:
+            raise RunError(f"{key} has {len(vector) - 1} values for {when}, where {sizes[0]} are expected")
+        if not np.isfinite(vector).all():
+            raise RunError(f"{key} has a value for {when} that is not a number")
+        return vector[1:]
+
+    def leave(self) -> None:
+        helics.helicsFederateDisconnect(self._federate)
+
+    def _broker_options(self) -> str:
+        deadline_s = time.monotonic() + self._process.inputs.setup.stall_timeout_s
+        while not ((broker := read_status(self._process.folder, BROKER)) and broker.connection):
+            if time.monotonic() > deadline_s:
+                raise FederationStoppedError("the broker never started")
+            time.sleep(0.02)
+        return broker.connection
+
+
+@contextmanager
+def joined(process: Process, publishes: Sequence[str], subscribes: Sequence[str]) -> Iterator[Link]:
+    """A federate that raises never leaves in good order, so the others cannot run on without it."""
+    try:
+        link = Link(process, publishes, subscribes)
+        yield link
+        link.leave()
+    except helics.HelicsException as error:
+        raise FederationStoppedError(f"HELICS says: {error}") from error

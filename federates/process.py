@@ -1,0 +1,79 @@
+"""What every process of a federation does at its start and at its end."""
+
+import logging
+import signal
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+from feederlab.errors import InputError, RunError
+from feederlab.results.folder import StrategyFolder
+from feederlab.study.calendar import Calendar
+from feederlab.study.setup import Inputs
+from feederlab.supervision.processes import die_with_parent
+from feederlab.supervision.status import StatusFile
+
+_WAIT_FOR_EXPORT_S = 300
+
+log = logging.getLogger("feederlab")
+
+
+class FederationStoppedError(Exception):
+    """Another process brought the federation down."""
+
+
+@dataclass(frozen=True)
+class Process:
+    name: str
+    folder: StrategyFolder
+    manifest: dict[str, Any]
+    inputs: Inputs
+    status: StatusFile
+
+    @property
+    def simulated(self) -> Calendar:
+        """The study's calendar, with the history days that this federation runs first."""
+        return self.inputs.setup.calendar.with_history(self.manifest["history_days"])
+
+
+def run_process(work: Callable[[Process], None], default_name: str) -> NoReturn:
+    """The command line is `FOLDER [NAME]`, where FOLDER is one strategy's."""
+    if len(sys.argv) < 2:
+        sys.exit("give the folder of one strategy, as written by `feederlab export`")
+    folder, name = StrategyFolder(Path(sys.argv[1]).resolve()), [*sys.argv[2:], default_name][0]
+    die_with_parent()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's own handler cannot interrupt a wait for time
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", stream=sys.stdout)
+    _wait_for_export(folder)
+    try:
+        status = StatusFile(folder, name)
+    except FileExistsError:
+        sys.exit(f"{folder.path} has been run before; export to another folder, or again with --overwrite")
+    try:
+        work(Process(name, folder, folder.read_manifest(), Inputs.load(folder.inputs), status))
+    except FederationStoppedError as error:
+        status.update(state="aborted", activity=str(error))
+        sys.exit(str(error))
+    except (InputError, RunError) as error:
+        status.update(state="failed", activity=str(error))
+        sys.exit(str(error))
+    except Exception as error:
+        status.update(state="failed", activity=f"{type(error).__name__} while {status.status.activity}: {error}")
+        raise
+    status.update(state="finished", activity="done", progress=1.0)
+    log.info("finished")
+    sys.exit(0)
+
+
+def _wait_for_export(folder: StrategyFolder) -> None:
+    """A `helics run` file may start the export beside the federates. The manifest is written last."""
+    deadline_s = time.monotonic() + _WAIT_FOR_EXPORT_S
+    if not folder.manifest.exists():
+        log.info("waiting for `feederlab export` to write %s", folder.manifest)
+    while not folder.manifest.exists():
+        if time.monotonic() > deadline_s:
+            sys.exit(f"there is no {folder.manifest}")
+        time.sleep(0.1)

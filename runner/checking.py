@@ -1,0 +1,69 @@
+"""`check`: validates a study, or loads and solves a feeder."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from feederlab.network.survey_process import Survey
+from feederlab.network.working_copy import WorkingCopy
+from feederlab.study.prepare import prepare_study
+from feederlab.study.resolve import resolve_study
+from feederlab.study.snapshot import solve_as_written
+
+from .shipped import find_study
+
+
+@dataclass(frozen=True)
+class Check:
+    """A feeder at one instant, without EVs: a GLM's own start time, or a study's first step."""
+
+    feeder: str
+    time: str
+    buses: int
+    loads: int
+    """Customer meters: loads, and buses that host a house, an inverter or the like."""
+    load_kw: float
+    losses_kw: float
+    min_voltage_pu: float
+    min_voltage_meter: str
+    max_voltage_pu: float
+    planning_error_pu: float | None
+    """The planning model's largest difference from GridLAB-D; None if it cannot represent the feeder."""
+    repairs: list[str]
+    notes: list[str]
+    sites: int | None = None
+    strategies: list[str] | None = None
+
+
+def check(file: str | Path) -> Check:
+    """`file` is a GLM, a study file, or the name of a shipped study. Nothing is written."""
+    path = find_study(file)
+    if path.suffix.lower() == ".glm":
+        snapshot = solve_as_written(path)
+        return _describe(snapshot.copy, snapshot.survey, snapshot.calendar.time_of(0), snapshot.survey.notes())
+    resolved = resolve_study(path)
+    prepared = prepare_study(resolved, first_step_only=True)
+    described = _describe(prepared.copy, prepared.survey, resolved.calendar.time_of(0), prepared.notes)
+    return replace(described, sites=len(resolved.sites), strategies=[entry.label for entry in resolved.strategies])
+
+
+def _describe(copy: WorkingCopy, survey: Survey, time: datetime, notes: list[str]) -> Check:
+    voltage_pu, load_kw = survey.voltage_pu[0], float(survey.power_kva[0].real.sum())
+    if survey.unsupported:
+        notes = [*notes, f"the planning model cannot represent {survey.unsupported}"]
+    return Check(
+        feeder=str(copy.glm.path),
+        time=time.isoformat(timespec="seconds"),
+        buses=len(set(copy.wiring.bus_of.values())),
+        loads=len(copy.layout.meters),
+        load_kw=load_kw,
+        losses_kw=float(survey.head_kva[0].real) - load_kw,
+        min_voltage_pu=float(voltage_pu.min()),
+        min_voltage_meter=survey.layout.channels[int(np.argmin(voltage_pu))][0].name,
+        max_voltage_pu=float(voltage_pu.max()),
+        planning_error_pu=survey.planning_error_pu(),
+        repairs=copy.glm.repairs,
+        notes=notes,
+    )

@@ -1,0 +1,152 @@
+"""The `feederlab` command. It exits with 0 when done, with 2 for bad input, and with 1 when a run fails."""
+
+import json
+import os
+import shlex
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from enum import StrEnum
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from feederlab.errors import InputError, RunError
+from feederlab.supervision.processes import module_command, single_threaded_environment
+
+from . import checking, commands, terminal
+from .harvest import UnfinishedError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+class Engine(StrEnum):
+    GRIDLABD = "gridlabd"
+
+
+class Role(StrEnum):
+    BROKER = "broker"
+    DSO = "dso"
+    CUSTOMERS = "customers"
+    FEEDER = "feeder"
+
+
+StudyArgument = Annotated[str, typer.Argument(help="A study file, or a shipped study's name such as ieee13.")]
+OutOption = Annotated[Path, typer.Option(help="The folder for the results.")]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in that folder.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        terminal.out.print(f"feederlab {version('feederlab')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Test EV tariffs and controls on your own GridLAB-D feeder."""
+
+
+@app.command()
+def run(
+    study: StudyArgument,
+    out: OutOption,
+    strategy: Annotated[list[str] | None, typer.Option(help="Run only this strategy; may be repeated.")] = None,
+    engine: Annotated[Engine, typer.Option(help="What solves the feeder.")] = Engine.GRIDLABD,
+    jobs: Annotated[int | None, typer.Option(min=1, help="Strategies at a time; by default, one per core.")] = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Run a study's strategies and compare them."""
+    with _exit_codes():
+        with terminal.progress_display() as on_progress:
+            results = commands.run(
+                study,
+                out,
+                strategy or (),
+                overwrite=overwrite,
+                jobs=jobs,
+                on_note=terminal.print_note,
+                on_progress=on_progress,
+            )
+        terminal.print_results(results)
+
+
+@app.command()
+def export(
+    study: StudyArgument,
+    out: OutOption,
+    strategy: Annotated[str | None, typer.Option(help="The strategy, if the study has several.")] = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Prepare one strategy for plain `helics run`."""
+    with _exit_codes():
+        runner = commands.export(study, out, strategy, overwrite=overwrite, on_note=terminal.print_note)
+    terminal.out.print(f"Next:\n  helics run --path {shlex.quote(str(runner))}")
+    terminal.out.print(f"  feederlab report {shlex.quote(str(runner.parent))}")
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(help="A result folder.")]) -> None:
+    """Harvest a run into summary.csv and report.html."""
+    with _exit_codes():
+        terminal.print_results(commands.report(folder))
+
+
+@app.command()
+def check(
+    file: Annotated[str, typer.Argument(help="A study, or a GLM.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Validate a study, or load and solve a feeder."""
+    with _exit_codes():
+        found = checking.check(file)
+    if as_json:
+        typer.echo(json.dumps(asdict(found), indent=2))
+    else:
+        terminal.print_check(found)
+
+
+@app.command(rich_help_panel="For `helics run` files")
+def federate(
+    role: Role,
+    folder: Annotated[Path, typer.Argument(help="One strategy's folder.")],
+    name: Annotated[str | None, typer.Argument(help="For customers: customers-1, customers-2 and so on.")] = None,
+) -> None:
+    """Become one process of an exported federation."""
+    command = module_command(f"feederlab.federates.{role}", str(folder), *([name] if name else []))
+    os.execve(command[0], command, single_threaded_environment())
+
+
+@contextmanager
+def _exit_codes() -> Iterator[None]:
+    signal.signal(signal.SIGINT, _interrupt)
+    signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        yield
+    except InputError as error:
+        terminal.print_problems(error)
+        raise typer.Exit(2) from None
+    except UnfinishedError as error:
+        terminal.print_results(error.results)
+        for failure in error.results.failures:
+            terminal.print_error(failure)
+        raise typer.Exit(1) from None
+    except (RunError, OSError) as error:
+        terminal.print_error(str(error))
+        raise typer.Exit(1) from None
+    except KeyboardInterrupt as interrupt:
+        terminal.print_error(f"interrupted by {interrupt}; any finished days are kept, and marked as partial")
+        raise typer.Exit(1) from None
+
+
+def _interrupt(number: int, _frame: object) -> None:
+    raise KeyboardInterrupt("Ctrl-C" if number == signal.SIGINT else "SIGTERM")
+
+
+def main() -> None:
+    app(prog_name="feederlab")

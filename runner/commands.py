@@ -1,0 +1,81 @@
+"""`run`, `export` and `report`."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from feederlab.errors import InputError, Place
+from feederlab.results.folder import ResultFolder
+from feederlab.study.prepare import prepare_study
+from feederlab.study.resolve import ResolvedStudy, resolve_study
+
+from .harvest import Results, UnfinishedError, harvest, is_running
+from .shipped import find_study
+from .staging import Federation, stage, write_helics_runner
+from .supervisor import OnProgress, supervise, usable_cores
+
+OnNote = Callable[[str], None]
+
+
+def run(
+    study: str | Path,
+    out: str | Path,
+    strategies: Sequence[str] = (),
+    *,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    on_note: OnNote | None = None,
+    on_progress: OnProgress | None = None,
+) -> Results:
+    """Run a study file, or a shipped study by name, and harvest it into the folder `out`.
+
+    `strategies` are labels from the study; by default all run, `jobs` at a time (by default, one per core).
+    `on_note` is told of each repair and warning before the run starts. Raises `UnfinishedError` if a strategy
+    fails. If interrupted, it harvests the finished days and raises `KeyboardInterrupt` again.
+    """
+    results = ResultFolder(Path(out).resolve())
+    labels = [strategies] if isinstance(strategies, str) else strategies
+    federations = _stage(resolve_study(find_study(study), labels), results, overwrite, on_note)
+    try:
+        supervise(federations, max(jobs or usable_cores(), 1), on_progress)
+    except KeyboardInterrupt:
+        with suppress(UnfinishedError):
+            harvest(results)
+        raise
+    return harvest(results)
+
+
+def export(
+    study: str | Path,
+    out: str | Path,
+    strategy: str | None = None,
+    *,
+    overwrite: bool = False,
+    on_note: OnNote | None = None,
+) -> Path:
+    """Prepare one strategy's federation in `out`, and return the file to give to `helics run --path`."""
+    results = ResultFolder(Path(out).resolve())
+    resolved = resolve_study(find_study(study), [strategy] if strategy else [])
+    if len(resolved.strategies) > 1:
+        labels = ", ".join(entry.label for entry in resolved.strategies)
+        raise InputError.at(resolved.document.place("strategies"), f"choose one strategy to export: {labels}")
+    (federation,) = _stage(resolved, results, overwrite, on_note)
+    write_helics_runner(federation, results.helics_runner)
+    return results.helics_runner
+
+
+def report(folder: str | Path) -> Results:
+    """Harvest a result folder, or read one again. Raises `UnfinishedError` unless every strategy finished."""
+    return harvest(ResultFolder(Path(folder).resolve()))
+
+
+def _stage(resolved: ResolvedStudy, results: ResultFolder, overwrite: bool, on_note: OnNote | None) -> list[Federation]:
+    labels = [entry.label for entry in resolved.strategies]
+    # Checked before the survey, which can be long.
+    if results.earlier_results(labels, overwrite=overwrite) and any(map(is_running, results.strategies())):
+        raise InputError.at(Place(results.path), "another run is writing to this folder")
+    prepared = prepare_study(resolved)
+    if on_note:
+        for note in (*prepared.copy.glm.repairs, *prepared.notes):
+            on_note(note)
+    return stage(prepared, results, overwrite=overwrite)

@@ -1,0 +1,137 @@
+"""Gathers a run, from either launcher, into tables, a summary and a report."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+from feederlab.errors import InputError, Place, RunError, suggestion
+from feederlab.results.folder import ResultFolder, StrategyFolder
+from feederlab.results.journal import days_written
+from feederlab.results.summary import summarise, unmet_by_site_kwh, write_summary
+from feederlab.results.tables import write_tables
+from feederlab.study.setup import Inputs
+from feederlab.supervision.status import Status, read_status
+
+from .page import write_report
+
+_SITES_NAMED = 5
+_TABLES = ("feeder", "sites", "bills", "charging", "plans")
+"""Those from which the summary and the report are made."""
+
+
+@dataclass(frozen=True)
+class Results:
+    path: Path
+    summary: pd.DataFrame
+    """`summary.csv`: a row per strategy."""
+    warnings: list[str]
+    """Unmet energy, and days on which no schedule could hold the limit."""
+    failures: list[str]
+    """Why each unfinished strategy stopped."""
+
+    def table(self, strategy: str, name: str) -> pd.DataFrame:
+        """One of a strategy's tables, such as `voltages` or `bills`."""
+        path = StrategyFolder(self.path / strategy).table(name)
+        if not path.exists():
+            there = [str(file.relative_to(self.path)) for file in self.path.glob("*/*.parquet")]
+            raise InputError.at(Place(path), f"there is no such table{suggestion(f'{strategy}/{path.name}', there)}")
+        return pd.read_parquet(path)
+
+
+class UnfinishedError(RunError):
+    """Some strategy did not finish. `results` holds the others, and its finished days."""
+
+    def __init__(self, results: Results) -> None:
+        super().__init__("\n".join(results.failures))
+        self.results = results
+
+
+def harvest(results: ResultFolder) -> Results:
+    """Raises `UnfinishedError`, after writing what there is, unless every strategy finished."""
+    folders = results.strategies()
+    for folder in folders:
+        _harvest_strategy(folder)
+    summary = summarise(folders)
+    manifests = {folder: folder.read_manifest() for folder in folders}
+    failures = [
+        f"{folder.label} did not finish ({manifest['days_finished']} of {manifest['study']['period']['days']} days): "
+        f"{manifest['error']}"
+        for folder, manifest in manifests.items()
+        if not manifest["finished"]
+    ]
+    warnings = [line for folder, manifest in manifests.items() if manifest["finished"] for line in _warnings(folder)]
+    write_summary(summary, results.summary)
+    write_report(results, summary, warnings, failures)
+    harvested = Results(results.path, summary, warnings, failures)
+    if failures:
+        raise UnfinishedError(harvested)
+    return harvested
+
+
+def is_running(folder: StrategyFolder) -> bool:
+    return any(_is_alive(read_status(folder, name), folder) for name in ("broker", "feeder"))
+
+
+def _harvest_strategy(folder: StrategyFolder) -> None:
+    manifest = folder.read_manifest()
+    if manifest["finished"]:
+        if missing := [name for name in _TABLES if not folder.table(name).is_file()]:
+            raise InputError.at(Place(folder.table(missing[0])), "this table is missing; run the study again")
+        return
+    inputs = Inputs.load(folder.inputs)
+    setup = inputs.setup
+    days = days_written(folder, ["dso", *setup.customer_groups()])
+    if days:
+        write_tables(folder, inputs, days)
+    error = _why_unfinished(folder, setup.federate_names())
+    if error is None and days < setup.calendar.days:
+        error = "part of its journal is missing"
+    folder.write_manifest(manifest | {"finished": error is None, "days_finished": days, "error": error})
+    if error is None:
+        shutil.rmtree(folder.journal)  # the tables hold all of it
+
+
+def _why_unfinished(folder: StrategyFolder, federates: list[str]) -> str | None:
+    statuses = {name: read_status(folder, name) for name in federates}
+    unfinished = {name: status for name, status in statuses.items() if not status or status.state != "finished"}
+    if not unfinished:
+        return None
+    if folder.fault.exists():
+        return folder.fault.read_text(encoding="utf-8")
+    if not any(statuses.values()):
+        return "it was never started"
+    if is_running(folder):
+        return "it is still running"
+    failed = [f"{name} failed: {s.activity}" for name, s in unfinished.items() if s and s.state == "failed"]
+    return failed[0] if failed else f"{', '.join(unfinished)} stopped before the end"
+
+
+def _is_alive(status: Status | None, folder: StrategyFolder) -> bool:
+    """Process ids are reused, so also look for the folder among the process's arguments."""
+    if status is None or status.state not in ("working", "waiting"):
+        return False
+    try:
+        return any(Path(argument).name == folder.label for argument in psutil.Process(status.pid).cmdline())
+    except psutil.Error:
+        return False
+
+
+def _warnings(folder: StrategyFolder) -> list[str]:
+    warnings = []
+    unmet_kwh = unmet_by_site_kwh(folder)
+    if len(unmet_kwh):
+        named = ", ".join(f"{site!r} {kwh:,.1f} kWh" for site, kwh in unmet_kwh.head(_SITES_NAMED).items())
+        more = f" and {len(unmet_kwh) - _SITES_NAMED} more sites" if len(unmet_kwh) > _SITES_NAMED else ""
+        warnings.append(f"{folder.label}: EV energy went unmet at {named}{more}")
+    plans = pd.read_parquet(folder.table("plans"))
+    infeasible = plans[plans["shortfall_pu"] > 0]
+    if len(infeasible):
+        warnings.append(
+            f"{folder.label}: on {len(infeasible)} of {len(plans)} days, first {infeasible['date'].iloc[0]}, the DSO "
+            f"found no schedule that holds the limit and used the least violating one, "
+            f"up to {infeasible['shortfall_pu'].max():.4f} pu short"
+        )
+    return warnings

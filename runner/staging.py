@@ -1,0 +1,111 @@
+"""Writes all that a study's federations need into the result folder, and says how to start them."""
+
+import hashlib
+import platform
+import shlex
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from feederlab.errors import InputError, Place
+from feederlab.inputs.sources import Source
+from feederlab.results.folder import ResultFolder, StrategyFolder, write_json
+from feederlab.strategies.choice import describe_strategy
+from feederlab.study.prepare import PreparedStudy
+from feederlab.study.setup import Setup
+from feederlab.supervision.processes import ONE_THREAD, module_command
+
+_PACKAGES = (
+    "feederlab",
+    "gridlabd",
+    "helics",
+    "numpy",
+    "scipy",
+    "pandas",
+    "highspy",
+    "cvxpy",
+    "scikit-learn",
+)
+
+
+@dataclass(frozen=True)
+class Federation:
+    folder: StrategyFolder
+    setup: Setup
+    commands: dict[str, list[str]]
+    """By the name of the process."""
+
+
+def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = False) -> list[Federation]:
+    resolved, setup = prepared.resolved, prepared.inputs.setup
+    labels = [entry.label for entry in resolved.strategies]
+    input_files = _input_files(prepared)
+    for doomed in results.earlier_results(labels, overwrite=overwrite):
+        if kept := next((file for file in input_files if file.is_relative_to(doomed)), None):
+            raise InputError.at(Place(kept), "the study reads this file, and --overwrite would delete it")
+    shared = {
+        "name": resolved.study.name or resolved.document.path.stem,
+        "study": resolved.study.model_dump(mode="json", by_alias=True, exclude_none=True),
+        "step_s": setup.calendar.step_s,
+        "repairs": prepared.copy.glm.repairs,
+        "notes": prepared.notes,
+        "input_sha256": {str(file): _sha256(file) for file in input_files},
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+    }
+    folders = results.create(labels, overwrite=overwrite)
+    prepared.inputs.save(results.inputs)
+    if prepared.survey.circuit is not None:
+        prepared.survey.circuit.save(folders[0].circuit)
+    for entry, folder in zip(resolved.strategies, folders, strict=True):
+        history_days = setup.history_days if entry.strategy.requires("history") else 0
+        prepared.copy.write(folder.working_copy, setup.calendar.with_history(history_days))
+        if entry.label in resolved.profiles_kw:
+            np.save(folder.profile, resolved.profiles_kw[entry.label])
+        own = {
+            "finished": False,
+            "days_finished": 0,
+            "error": None,
+            "strategy": describe_strategy(entry.strategy),
+            "has_vehicles": entry.strategy.has_vehicles,
+            "history_days": history_days,
+        }
+        folder.write_manifest(own | shared)
+    return [Federation(folder, setup, _commands(folder, setup)) for folder in folders]
+
+
+def write_helics_runner(federation: Federation, path: Path) -> None:
+    federates = [
+        {"name": name, "host": "localhost", "directory": ".", "exec": shlex.join(command), "env": ONE_THREAD}
+        for name, command in federation.commands.items()
+    ]
+    folder = federation.folder
+    write_json(path, {"name": folder.label, "logging_path": str(folder.path), "federates": federates})
+
+
+def _commands(folder: StrategyFolder, setup: Setup) -> dict[str, list[str]]:
+    return {
+        name: module_command(f"feederlab.federates.{name.partition('-')[0]}", str(folder.path), name)
+        for name in ("broker", *setup.federate_names())
+    }
+
+
+def _input_files(prepared: PreparedStudy) -> list[Path]:
+    resolved, study = prepared.resolved, prepared.resolved.study
+    parts = [part for entry in resolved.strategies for part in entry.strategy.parts()]
+    sources = [study.prices, *study.feeder.loads, *study.feeder.solar, *parts]
+    named = [source.file for source in sources if isinstance(source, Source)]
+    files = [
+        resolved.document.path,
+        *resolved.glm.sources,
+        *prepared.copy.data_files,
+        *named,
+        study.customers.sites,
+    ]
+    return list(dict.fromkeys(file.resolve() for file in files if isinstance(file, Path)))
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,156 @@
+"""The layout of a result folder, and the files that say what is in it. docs/results.md describes the format."""
+
+import json
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from feederlab.errors import InputError, Place
+
+RESULTS_FORMAT = 1
+
+_SHARED_ENTRIES = ("inputs", "summary.csv", "report.html", "runner.json")
+
+
+@dataclass(frozen=True)
+class StrategyFolder:
+    """One federation's files."""
+
+    path: Path
+
+    @property
+    def label(self) -> str:
+        return self.path.name
+
+    @property
+    def inputs(self) -> Path:
+        return ResultFolder(self.path.parent).inputs
+
+    @property
+    def circuit(self) -> Path:
+        return self.inputs / "circuit.npz"
+
+    @property
+    def manifest(self) -> Path:
+        return self.path / "manifest.json"
+
+    @property
+    def working_copy(self) -> Path:
+        return self.path / "feeder"
+
+    @property
+    def profile(self) -> Path:
+        return self.path / "profile_kw.npy"
+
+    @property
+    def journal(self) -> Path:
+        return self.path / "journal"
+
+    @property
+    def fault(self) -> Path:
+        """Why the federation was stopped, if it was."""
+        return self.path / "status" / "fault.txt"
+
+    def status(self, process: str) -> Path:
+        return self.path / "status" / f"{process}.json"
+
+    def log(self, process: str) -> Path:
+        return self.path / f"{process}.log"
+
+    def table(self, name: str) -> Path:
+        return self.path / f"{name}.parquet"
+
+    def read_manifest(self) -> dict[str, Any]:
+        return _read_versioned(self.manifest)
+
+    def write_manifest(self, manifest: dict[str, Any]) -> None:
+        write_json(self.manifest, {"format_version": RESULTS_FORMAT} | manifest)
+
+
+@dataclass(frozen=True)
+class ResultFolder:
+    path: Path
+
+    @property
+    def index(self) -> Path:
+        return self.path / "run.json"
+
+    @property
+    def inputs(self) -> Path:
+        return self.path / "inputs"
+
+    @property
+    def summary(self) -> Path:
+        return self.path / "summary.csv"
+
+    @property
+    def report(self) -> Path:
+        return self.path / "report.html"
+
+    @property
+    def helics_runner(self) -> Path:
+        return self.path / "runner.json"
+
+    def strategies(self) -> list[StrategyFolder]:
+        if not self.index.is_file():
+            raise InputError.at(Place(self.path), f"this is not a result folder: it has no {self.index.name}")
+        labels = _read_versioned(self.index).get("strategies")
+        if not isinstance(labels, list) or not all(map(_is_plain_name, labels)):
+            raise InputError.at(Place(self.index), "its list of strategies is damaged")
+        return [StrategyFolder(self.path / label) for label in labels]
+
+    def earlier_results(self, labels: list[str], *, overwrite: bool) -> list[Path]:
+        """What must go before those strategies can be written here. Raises if it may not."""
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError.at(Place(self.path), "this is a file; choose a folder for the results")
+        ours = []
+        if self.index.exists():
+            if not overwrite:
+                raise InputError.at(
+                    Place(self.path),
+                    "it holds earlier results; choose another folder, or replace them with --overwrite",
+                )
+            ours = [
+                *(folder.path for folder in self.strategies()),
+                *(self.path / name for name in _SHARED_ENTRIES),
+            ]
+        for path in (self.path / name for name in (*labels, *_SHARED_ENTRIES)):
+            if path.exists() and path not in ours:
+                raise InputError.at(Place(path), "this is in the way of the results; choose another folder")
+        return [path for path in [*ours, self.index] if path.exists()]
+
+    def create(self, labels: list[str], *, overwrite: bool) -> list[StrategyFolder]:
+        try:
+            for path in self.earlier_results(labels, overwrite=overwrite):
+                shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+            self.path.mkdir(parents=True, exist_ok=True)
+            with self.index.open("x", encoding="utf-8") as index:  # of two runs that race for it, one stops here
+                json.dump({"format_version": RESULTS_FORMAT, "strategies": labels}, index, indent=2)
+            for name in ("inputs", *labels):
+                (self.path / name).mkdir()
+        except OSError as error:
+            raise InputError.at(Place(self.path), f"cannot write results here: {error.strerror}") from None
+        return self.strategies()
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """A reader sees the old file or the new one, never half of it."""
+    draft = path.with_suffix(".draft")
+    draft.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+    draft.replace(path)
+
+
+def _is_plain_name(label: object) -> bool:
+    return isinstance(label, str) and label not in ("", "..") and Path(label).name == label
+
+
+def _read_versioned(path: Path) -> dict[str, Any]:
+    try:
+        content: dict[str, Any] = json.loads(path.read_bytes())
+        version = content["format_version"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError.at(Place(path), "this file is missing, damaged or not feederlab's") from None
+    if version != RESULTS_FORMAT:
+        raise InputError.at(Place(path), f"its format is version {version}; a later feederlab can read it")
+    return content

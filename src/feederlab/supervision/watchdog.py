@@ -1,0 +1,112 @@
+"""Decides when a federation has broken down, and names the process at fault."""
+
+import signal
+import time
+from collections.abc import Mapping
+
+import psutil
+
+from feederlab.results.folder import StrategyFolder
+from feederlab.study.setup import Setup
+from feederlab.supervision.status import Status, read_status
+
+BROKER = "broker"
+
+_LONGEST_TICK_S = 2.0  # a longer gap means that the watchdog itself was suspended
+_IDLE_CPU_SHARE = 0.01
+_ABORT_GRACE_S = 2.0  # the process at fault may be the last to be seen to end
+
+
+class Watchdog:
+    """Call `fault` several times a second."""
+
+    def __init__(self, folder: StrategyFolder, setup: Setup) -> None:
+        self.statuses: dict[str, Status] = {}
+        self._folder, self._setup = folder, setup
+        self._names = [*setup.federate_names(), BROKER]
+        self._last_call_s, self._now_s = time.monotonic(), 0.0
+        self._changed_at_s = dict.fromkeys(self._names, 0.0)
+        self._busy_at_s, self._cpu_s = 0.0, 0.0
+
+    def fault(self, exit_codes: Mapping[str, int | None] | None = None) -> str | None:
+        """A launcher passes its children's `exit_codes`, taken before the call."""
+        self._advance_clock()
+        ended = {name: code for name, code in (exit_codes or {}).items() if code is not None}
+        gone = {name for name, status in self.statuses.items() if _cpu_s(status.pid) is None} | set(ended)
+        for name in self._names:  # read after the above, so that a process that has ended has had its last word
+            status = read_status(self._folder, name)
+            if status and status != self.statuses.get(name):
+                self.statuses[name], self._changed_at_s[name] = status, self._now_s
+        return self._ending(gone, ended) or self._abortion() or self._absence() or self._stall()
+
+    def _advance_clock(self) -> None:
+        now_s = time.monotonic()
+        self._now_s += min(now_s - self._last_call_s, _LONGEST_TICK_S)
+        self._last_call_s = now_s
+
+    def _ending(self, gone: set[str], exit_codes: dict[str, int]) -> str | None:
+        for name, status in self.statuses.items():
+            if status.state == "failed":
+                return f"{name} failed: {status.activity}"
+        for name in (name for name in self._names if name in gone):
+            last = self.statuses.get(name)
+            if last is None or last.state in ("working", "waiting"):
+                doing = f"while {last.activity}" if last else "before it joined"
+                return f"{name} {_how_it_ended(exit_codes.get(name))} {doing}{self._last_words(name)}"
+        return None
+
+    def _abortion(self) -> str | None:
+        for name, status in self.statuses.items():
+            if status.state == "aborted" and self._now_s - self._changed_at_s[name] > _ABORT_GRACE_S:
+                return f"the federation stopped under {name}: {status.activity}"
+        return None
+
+    def _absence(self) -> str | None:
+        patience_s = self._setup.idle_timeout_s
+        for name in self._names:
+            if name not in self.statuses and self._now_s > patience_s:
+                return f"{name} did not join within {patience_s} s (run.idle_timeout)"
+        broker = self.statuses.get(BROKER)
+        if broker and broker.state == "waiting" and self._now_s - self._changed_at_s[BROKER] > patience_s:
+            return f"{BROKER} has not answered for {patience_s} s (run.idle_timeout)"
+        return None
+
+    def _stall(self) -> str | None:
+        """The one that holds up the rest is at work or, if all are waiting, is first in line."""
+        running = {name: s for name, s in self.statuses.items() if s.state in ("working", "waiting")}
+        suspects = {name: status for name, status in running.items() if name != BROKER} or running
+        if not suspects:
+            return None
+        culprit = min(suspects, key=lambda name: (suspects[name].state != "working", suspects[name].time_s))
+        moved_at_s = max(self._changed_at_s[name] for name in self._names if name != BROKER)
+        cpu_s, idle_s = _cpu_s(suspects[culprit].pid) or 0.0, self._setup.idle_timeout_s
+        if moved_at_s > self._busy_at_s or abs(cpu_s - self._cpu_s) > max(_IDLE_CPU_SHARE * idle_s, 0.1):
+            self._busy_at_s, self._cpu_s = self._now_s, cpu_s
+        doing = suspects[culprit].activity
+        # A second's grace lets a silent broker, which idles everyone, be named first.
+        if self._now_s - self._busy_at_s > idle_s + 1:
+            return f"{culprit} stalled: it has done nothing for {idle_s} s while {doing} (run.idle_timeout)"
+        if self._now_s - moved_at_s > self._setup.stall_timeout_s:
+            return f"{culprit} stalled: it has been {doing} for {self._setup.stall_timeout_s} s (run.stall_timeout)"
+        return None
+
+    def _last_words(self, name: str) -> str:
+        log = self._folder.log(name)
+        lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
+        return f"; its log ends: {lines[-1].strip()[:300]}" if lines and "error" in lines[-1].lower() else ""
+
+
+def _cpu_s(pid: int) -> float | None:
+    """None if the process has ended."""
+    try:
+        process = psutil.Process(pid)
+        return None if process.status() == psutil.STATUS_ZOMBIE else float(sum(process.cpu_times()[:2]))
+    except psutil.Error:
+        return None
+
+
+def _how_it_ended(exit_code: int | None) -> str:
+    if exit_code is None:
+        return "ended"
+    names = {-number: number.name for number in signal.Signals}
+    return f"was killed by {names[exit_code]}" if exit_code in names else f"exited with code {exit_code}"
