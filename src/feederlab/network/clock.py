@@ -51,11 +51,11 @@ def write_clock_files(calendar: Calendar, folder: Path) -> None:
 
 
 def _zone_name(calendar: Calendar) -> str:
-    """The zone in POSIX form, such as PST+8PDT."""
+    """The zone in POSIX form, such as PST+8PDT. The engine misreads half hours, and only its wall clock matters."""
     zone = ZoneInfo(calendar.timezone)
     seasons = (datetime(calendar.start.year, month, 1, tzinfo=zone) for month in (1, 7))
     standard, daylight = sorted(seasons, key=_offset_h)
-    name = f"{_abbreviation(standard, 'STD')}{-_offset_h(standard) + 0:+g}"
+    name = f"{_abbreviation(standard, 'STD')}{-round(_offset_h(standard)):+d}"
     return name if _offset_h(standard) == _offset_h(daylight) else name + _abbreviation(daylight, "DST")
 
 

@@ -1,0 +1,117 @@
+"""The dispatch on a branched synthetic feeder, against solvers that are given the whole problem at once."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import minimize
+
+from feederlab.network.outlook import NetworkOutlook
+from feederlab.strategies.ac_dispatch import AcDispatch
+from feederlab.strategies.base import Plan, ScheduleStrategy
+from feederlab.strategies.lindistflow import Lindistflow
+from feederlab.strategies.operator import Operator
+from feederlab.study.prepare import prepare_study
+from feederlab.study.resolve import resolve_study
+from kit import fleet, line_feeder, load_on, one_site, shop_limit_kw, write_study
+
+WINDOW = slice(8, 14)
+
+
+def first_day(study):
+    """What the DSO would be told of the study's first day, and its planning model."""
+    days = []
+
+    class Spy(ScheduleStrategy):
+        needs = frozenset({"forecast", "network"})
+
+        def plan(self, day):
+            days.append(day)
+            return Plan()
+
+    prepared = prepare_study(resolve_study(study))
+    survey = prepared.survey
+    outlook = NetworkOutlook.of(survey.circuit, survey.layout.base_v, survey.settings)
+    Operator(Spy(), prepared.inputs, lambda: outlook).offer(0)
+    return days[0], next(outlook.models(np.array([0])))[0]
+
+
+@pytest.fixture(scope="module")
+def branched(tmp_path_factory):
+    glm = line_feeder() + load_on("shop", "barn", "AN") + load_on("shop", "mill")
+    sites = [{"name": bus, "bus": bus, "class": kind} for bus, kind in [("shop", "a"), ("mill", "a"), ("barn", "b")]]
+    classes = {"a": fleet(30, 7.2, 15, "08:00-14:00"), "b": fleet(5, 7.2, 15, "08:00-14:00")}
+    return first_day(write_study(tmp_path_factory.mktemp("s"), glm, customers={"sites": sites, "classes": classes}))
+
+
+def varied(day, seed):
+    random = np.random.default_rng(seed)
+    background_kva = random.uniform(0, 5, day.background_kva.shape) * (1 + 0.4j)
+    return replace(day, price_per_kwh=random.uniform(-0.05, 0.3, 24), background_kva=background_kva)
+
+
+def load_kva(day, kwh):
+    meters = day.layout.indices(site.meter for site in day.sites)
+    return day.background_kva[WINDOW] + day.layout.spread(day.layout.gather(kwh.T, meters))
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6), st.booleans())
+def test_lindistflow_reaches_the_optimum_of_the_program_with_every_row(branched, seed, shared_profile):
+    day, model = varied(branched[0], seed), branched[1]
+    without_evs = model.lindistflow_squared_pu(day.background_kva[WINDOW])
+    per_site = [model.lindistflow_squared_pu(load_kva(day, np.outer(one, np.ones(6))))[0] for one in np.eye(3)]
+    kwh = cp.Variable((3, 6), nonneg=True)
+    rows = [without_evs + kwh.T @ (np.array(per_site) - without_evs[0]) >= 0.95**2]
+    rows += [kwh <= day.charging.max_kwh[:, WINDOW], cp.sum(kwh, axis=1) == day.charging.wanted_kwh]
+    rows += [kwh[0] == kwh[1]] if shared_profile else []
+    optimum = cp.Problem(cp.Minimize(cp.sum(kwh @ day.price_per_kwh[WINDOW])), rows).solve(cp.CLARABEL)
+    assert rows[0].dual_value.max() > 1e-3, "the limit must bind"
+
+    plan = Lindistflow(shared_profile=shared_profile).plan(day)
+    assert (plan.schedule_kwh @ day.price_per_kwh).sum() == pytest.approx(optimum, abs=0.01)
+    assert plan.shortfall_pu == 0
+    assert not shared_profile or (plan.schedule_kwh[0] == plan.schedule_kwh[1]).all()
+
+
+@settings(max_examples=4)
+@given(st.integers(0, 10**6))
+def test_ac_dispatch_holds_the_limit_as_cheaply_as_a_nonlinear_solver(branched, seed):
+    day, model = varied(branched[0], seed), branched[1]
+    price_per_kwh, wanted_kwh = np.tile(day.price_per_kwh[WINDOW], 3), day.charging.wanted_kwh
+    reference = minimize(
+        lambda kwh: price_per_kwh @ kwh,
+        np.repeat(wanted_kwh / 6, 6),
+        method="SLSQP",
+        bounds=[(0, limit) for limit in day.charging.max_kwh[:, WINDOW].ravel()],
+        constraints=[
+            {"type": "eq", "fun": lambda kwh: kwh.reshape(3, 6).sum(axis=1) - wanted_kwh},
+            {
+                "type": "ineq",
+                "fun": lambda kwh: 1e3 * (model.voltage_pu(load_kva(day, kwh.reshape(3, 6))) - 0.95).ravel(),
+            },
+        ],
+        options={"eps": 0.05, "maxiter": 500, "ftol": 1e-7},
+    )
+    plan = AcDispatch(margin_pu=0).plan(day)
+    assert model.voltage_pu(load_kva(day, plan.schedule_kwh[:, WINDOW])).min() == pytest.approx(0.95, abs=3e-6)
+    assert plan.schedule_kwh.sum(axis=1) == pytest.approx(wanted_kwh)
+    assert (plan.schedule_kwh @ day.price_per_kwh).sum() == pytest.approx(reference.fun, abs=0.02)
+
+
+def test_chargers_that_could_collapse_the_feeder_are_held_to_the_hand_calculated_limit(tmp_path):
+    day, _ = first_day(write_study(tmp_path, customers=one_site(charger_kw=50_000, daily_kwh=3500)))
+    limit_kw = shop_limit_kw(0.95)
+    expected_kwh = [limit_kw] * 8 + [3500 - 8 * limit_kw, 0]
+    assert AcDispatch(margin_pu=0).plan(day).schedule_kwh[0, 8:18] == pytest.approx(expected_kwh, abs=0.2)
+
+
+@pytest.mark.parametrize("strategy", [AcDispatch(), Lindistflow()])
+def test_where_no_schedule_holds_the_load_is_spread_evenly_and_flagged(tmp_path, strategy):
+    day, _ = first_day(write_study(tmp_path, customers=one_site(charger_kw=2000, daily_kwh=6000)))
+    plan = strategy.plan(day)
+    assert plan.schedule_kwh[0, 8:18] == pytest.approx([600] * 10, abs=0.5)
+    assert 0.015 < plan.shortfall_pu < 0.03
