@@ -18,6 +18,8 @@ class Property:
     name: str
     value: str
     place: Place | None = None
+    inline: "Block | None" = None
+    """The object that was written in place of a value, until it has a name."""
 
 
 @dataclass(eq=False)
@@ -119,6 +121,15 @@ class Glm:
         identities = set(map(id, unwanted))
         self.statements = [item for item in self.statements if id(item) not in identities]
 
+    def remove_with_children(self, unwanted: Iterable[Block]) -> None:
+        children: dict[str | None, list[Block]] = {}
+        for item in self.objects():
+            children.setdefault(item.get("parent"), []).append(item)
+        found = list(unwanted)
+        for item in found:  # grows as it goes
+            found += children.pop(item.name, [])
+        self.remove(found)
+
     def note_repair(self, what: str, places: list[Place | None]) -> None:
         """List one kind of repair once, with how often it was made and the first place."""
         if places:
@@ -140,3 +151,8 @@ def fresh_name(wanted: str, taken: set[str]) -> str:
         name = f"{wanted}_{count}"
     taken.add(name)
     return name
+
+
+def words(*lines: str) -> frozenset[str]:
+    """A table of class or property names, written compactly."""
+    return frozenset(word for line in lines for word in line.split())

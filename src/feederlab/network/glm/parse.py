@@ -9,6 +9,8 @@ from feederlab.errors import InputError, Place
 from feederlab.network.glm.model import Block, Property, SourceLine, Statement, Verbatim
 
 MAX_OBJECTS = 2_000_000
+MAX_REPEATED_CHARACTERS = 200_000_000
+"""How much text ranges of ids, such as `object house:..100`, may add."""
 _MAX_NESTING = 64
 
 _FILLER = re.compile(r"[\s;\x1a]*+")  # \x1a ends old DOS files
@@ -16,9 +18,13 @@ _SPACE = re.compile(r"\s*+")
 _WORD = re.compile(r"[A-Za-z_][\w.:\[\]]*+")
 _OBJECT_HEAD = re.compile(r"object\s++([A-Za-z_][\w.]*+)\s*+(?::\s*+(\d{0,18}+)(?:\.\.(\d{1,18}+))?)?\s*+\{")
 _MODULE_HEAD = re.compile(r"module\s++([^\s;{}]++)\s*+([;{])")
+_NAMESPACE_HEAD = re.compile(r"namespace\s++\w++\s*+\{")
+_MODULE_SETTING = re.compile(r"#(?:set|define)\s++(\w++)::(\w++)\s*+=([^;{}]*+);?")
 _CLOCK_HEAD = re.compile(r"clock\s*+\{")
-_VALUE = re.compile(r"""(?:'[^'\n]*+'|"[^"]*+"|`[^`\n]*+`|\$\{[^{}\n]*+\}|\([^;{}"]*\)|[^;{}"\n])*+""")
-_STRUCTURE = re.compile(r'"[^"\n]*+"|\$\{[^{}\n]*+\}|[;{}]')
+# Quotes, `name_{id}` templates and macros may hold what otherwise ends a value. An expression may span lines.
+_VALUE = re.compile(r"""(?:"[^"]*+"|`(?:[^`;{}"\n]|\{\w++\})*+`|\$\{[^{}\n]*+\}|\([^;{}"$]*+|[^;{}"\n])*+""")
+_STRUCTURE = re.compile(r"\$\{[^{}\n]*+\}|[;{}]")
+_QUOTED_STRUCTURE = re.compile(r'"[^"\n]*+"|' + _STRUCTURE.pattern)
 
 
 def parse_lines(lines: list[SourceLine]) -> list[Statement]:
@@ -35,6 +41,7 @@ class _Parser:
         self.directives = deque(index for index, directive in enumerate(is_directive) if directive)
         self.position = 0
         self.object_count = 0
+        self.repeated_characters = 0
 
     def parse(self) -> list[Statement]:
         statements: list[Statement] = []
@@ -47,34 +54,60 @@ class _Parser:
         word = _WORD.match(self.text, self.position)
         if word is None:
             raise self._error(f"expected a statement such as `object`, found {self._ahead()}")
-        if word[0] == "object":
+        if word[0] in ("object", "namespace"):
             return list(self._objects(None, depth=0))
         if word[0] not in ("module", "clock"):
             return [self._verbatim(word[0])]
         place = self._place()
         head = self._expect(_MODULE_HEAD if word[0] == "module" else _CLOCK_HEAD, f"a {word[0]} declaration")
         block = Block(word[0], head[1] if word[0] == "module" else "", place=place)
-        return [block, *self._body(block, depth=0)] if head[0].endswith("{") else [block]
+        if head[0].endswith("{") and self._body(block, depth=0):
+            raise InputError.at(place, f"this {block.keyword} has an object inside it; is a '}}' missing?")
+        return [block]
 
     def _objects(self, holder: Block | None, depth: int) -> list[Block]:
         """One `object` statement: several objects if its id is a range, and all that is nested in them."""
         if depth > _MAX_NESTING:
             raise self._error(f"objects are nested over {_MAX_NESTING} deep; is a '}}' missing?")
+        if self.text.startswith("namespace", self.position):
+            return self._namespace(holder, depth)
         place = self._place()
         kind, first, last = self._expect(_OBJECT_HEAD, "`object CLASS {`").groups()
         count = 1 if last is None else int(last) - (int(first) - 1 if first else 0)
         if count < 1:
             raise InputError.at(place, "this range of object ids is empty")
-        body_start, found = self.position, []
+        body_start, repeated_before = self.position, self.repeated_characters
+        found: list[Block] = []
         for offset in range(count):
             self.object_count += 1
-            if max(self.object_count, count) > MAX_OBJECTS:
-                raise InputError.at(place, f"the model has over {MAX_OBJECTS:,} objects")
             self.position = body_start
             number = int(first) + offset if first else None
             block = Block("object", kind.rpartition(".")[2], place=place, number=number, nested_in=holder)
             found += [block, *self._body(block, depth)]
+            if offset == 0:  # the first copy shows what the others will cost
+                size = self.position - body_start + self.repeated_characters - repeated_before
+                self._require_room((count - 1) * len(found), (count - 1) * size, place)
+            else:
+                self.repeated_characters += self.position - body_start
         return found
+
+    def _require_room(self, objects: int, characters: int, place: Place | None) -> None:
+        if self.object_count + objects > MAX_OBJECTS:
+            raise InputError.at(place, f"the model has over {MAX_OBJECTS:,} objects")
+        if self.repeated_characters + characters > MAX_REPEATED_CHARACTERS:
+            raise InputError.at(place, f"ranges of objects add over {MAX_REPEATED_CHARACTERS:,} characters")
+
+    def _namespace(self, holder: Block | None, depth: int) -> list[Block]:
+        """Only its objects matter, since names are global all the same."""
+        place = self._place()
+        self._expect(_NAMESPACE_HEAD, "`namespace NAME {`")
+        found: list[Block] = []
+        while self._skip(_FILLER):
+            if self.text[self.position] == "}":
+                self.position += 1
+                return found
+            found += self._objects(holder, depth + 1)
+        raise InputError.at(place, "this namespace is never closed with '}'")
 
     def _body(self, block: Block, depth: int) -> list[Block]:
         nested: list[Block] = []
@@ -90,10 +123,8 @@ class _Parser:
             self._skip(_SPACE)
             if self._at_object():  # as in `configuration object line_configuration {...};`
                 inline = self._objects(None, depth + 1)
-                if inline[0].number is None:
-                    inline[0].number = -self.object_count  # an id that no other object can have
                 nested += inline
-                block.properties.append(Property(name, f"{inline[0].kind}:{inline[0].number}", place))
+                block.properties.append(Property(name, "", place, inline[0] if inline else None))
                 continue
             value = self._expect(_VALUE, "a value")[0].strip()
             if not self._skip(_SPACE) or self.text[self.position] not in ";}":
@@ -104,7 +135,8 @@ class _Parser:
 
     def _verbatim(self, keyword: str) -> Verbatim:
         start, depth = self.position, 0
-        for mark in _STRUCTURE.finditer(self.text, start):
+        # A quote means nothing in a schedule, where it may stand in a remark.
+        for mark in (_STRUCTURE if keyword == "schedule" else _QUOTED_STRUCTURE).finditer(self.text, start):
             depth += {"{": 1, "}": -1}.get(mark[0], 0)
             if depth < 0:
                 break
@@ -116,17 +148,21 @@ class _Parser:
                 return Verbatim(keyword, [SourceLine(text, line.place) for text, line in pairs if text])
         raise self._error(f"the statement {self._ahead()} never ends")
 
-    def _directives_so_far(self) -> list[Verbatim]:
+    def _directives_so_far(self) -> list[Statement]:
         """Directives take effect line by line, so one inside a statement moves in front of it."""
-        found = []
+        found: list[Statement] = []
         while self.directives and self.line_starts[self.directives[0]] <= self.position:
             line = self.lines[self.directives.popleft()]
             text = "#" + line.text.strip()[1:].lstrip()
-            found.append(Verbatim(re.split(r"[^#\w]", text)[0], [SourceLine(text, line.place)]))
+            if setting := _MODULE_SETTING.fullmatch(text):  # another way to write a module's property
+                module, name, value = setting.groups()
+                found.append(Block("module", module, [Property(name, value.strip(), line.place)], line.place))
+            else:
+                found.append(Verbatim(re.split(r"[^#\w]", text)[0], [SourceLine(text, line.place)]))
         return found
 
     def _at_object(self) -> bool:
-        return _OBJECT_HEAD.match(self.text, self.position) is not None
+        return any(head.match(self.text, self.position) for head in (_OBJECT_HEAD, _NAMESPACE_HEAD))
 
     def _skip(self, pattern: re.Pattern[str]) -> bool:
         """Move past `pattern`, and say whether any text is left."""
@@ -141,7 +177,8 @@ class _Parser:
         return match
 
     def _ahead(self) -> str:
-        return "`" + self.text[self.position : self.position + 40].split("\n")[0].strip() + "`"
+        text = self.text[self.position : self.position + 40].split("\n")[0].strip().expandtabs(1)
+        return "`" + "".join(char if char.isprintable() else repr(char)[1:-1] for char in text) + "`"
 
     def _line_index(self, position: int) -> int:
         return bisect_right(self.line_starts, position) - 1

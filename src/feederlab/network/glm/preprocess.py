@@ -1,36 +1,27 @@
-"""The GLM preprocessor: comments, includes, macros and conditionals."""
+"""The GLM preprocessor: comments, includes and conditionals."""
 
-import operator
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from feederlab.errors import InputError, Place
 from feederlab.inputs.text import read_text
+from feederlab.network.glm.macros import Macros
 from feederlab.network.glm.model import SourceLine, unquote
 from feederlab.network.glm.search import find_file, require_file
 
 MAX_INCLUDE_DEPTH = 64
 MAX_INCLUDES = 50_000
-MAX_LINE_GROWTH = 1_000_000
-"""Characters that macros may add to one line."""
 MAX_MODEL_CHARACTERS = 500_000_000
-_MAX_MACRO_NESTING = 32
 
-_CODE = re.compile(r'(?:[^"/]+|"[^"]*"|"|/(?!/))*+')
-_DIRECTIVE = re.compile(r"\s*#\s*(\w*)\s*(.*?)\s*", re.DOTALL)
-_MACRO = re.compile(r"\$\{([^${}]*)\}")
-_INCLUDE = re.compile(r"""(?:using\s*\((.*?)\)\s*)?(?:"([^"]+)"|'([^']+)'|<([^>]+)>|([^\s"'<;]+))\s*;?""")
-_COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<=": operator.le,
-    ">=": operator.ge,
-    "<": operator.lt,
-    ">": operator.gt,
-}
+_CODE = re.compile(r'(?:[^"/]++|"[^"]*+"|"|/(?!/))*+')
+_DIRECTIVE_CODE = re.compile(r'(?:[^"/:]++|"[^"]*+"|"|://|:|/(?!/))*+')  # a URL is no comment here
+_DIRECTIVE = re.compile(r"\s*+#(\s*+)(\w*+)(.*)", re.DOTALL)
+_DIRECTIVE_WORDS = re.compile(r"if\w*|el(?:se|if)|endif|include|define|undef|set|error|system|start|exec|option|wget")
+_GLOBAL = re.compile(r"\s*+global\s++\w++\s++(\w++)(?:\[[^\]]*+\])?\s*+([^;]*+);")
+_INCLUDE = re.compile(r"""(?:using\s*+\(([^)]*+)\)\s*+)?(?:"([^"]++)"|'([^']++)'|<([^>]++)>|([^\s"'<;]++))\s*+;?""")
+_C_SOURCE = re.compile(r"<[^.>]*+>|.*\.(?:h|hpp|c|cpp)[>\"][\s;]*+")
 
 
 @dataclass
@@ -48,17 +39,21 @@ class Preprocessor:
     folders: Sequence[Path]
     """Where includes are looked for. The including file's own folder is tried after the first."""
     skip_includes: Sequence[str] = ()
-    macros: dict[str, str] = field(default_factory=dict)
+    macros: Macros = field(default_factory=Macros)
     lines: list[SourceLine] = field(default_factory=list)
     sources: list[Path] = field(default_factory=list)
     include_names: list[str] = field(default_factory=list)
     """Every include that was met, skipped or not."""
+    _included: set[Path] = field(default_factory=set)
     _characters: int = 0
 
     def read(self, path: Path, open_files: tuple[Path, ...] = ()) -> None:
+        text = read_text(path, lenient=True)
+        self._count(len(text), Place(path))
         self.sources.append(path)
+        open_files = (*open_files, path)
         conditionals: list[_Conditional] = []
-        for number, raw in enumerate(read_text(path, lenient=True).split("\n"), start=1):
+        for number, raw in enumerate(text.split("\n"), start=1):
             code = _without_comment(raw)
             if not code or code.isspace():
                 continue
@@ -66,27 +61,34 @@ class Preprocessor:
             if "#" in code and self._follow_conditional(code, place, conditionals):
                 continue
             if not conditionals or conditionals[-1].active:
-                self._take(self._expand(code, place), place, (*open_files, path))
+                expanded = self.macros.expand(code, place)
+                self._count(max(len(expanded) - len(code), 0), place)
+                self._take(expanded, place, open_files)
         if conditionals:
             raise InputError.at(conditionals[-1].place, "this conditional has no #endif")
 
-    def _take(self, code: str, place: Place, open_files: tuple[Path, ...]) -> None:
-        self._characters += len(code)
+    def _count(self, characters: int, place: Place) -> None:
+        self._characters += characters
         if self._characters > MAX_MODEL_CHARACTERS:
             raise InputError.at(place, f"the model expands to over {MAX_MODEL_CHARACTERS:,} characters")
-        directive = _DIRECTIVE.fullmatch(code)
-        match directive.groups() if directive else None:
-            case ("include", argument):
+
+    def _take(self, code: str, place: Place, open_files: tuple[Path, ...]) -> None:
+        match _split_directive(code):
+            case None:
+                if variable := _GLOBAL.match(code):
+                    self.macros.define(f"{variable[1]}={variable[2]}")
+            case ("", _):
+                return
+            case ("include", argument) if not _C_SOURCE.fullmatch(argument):
                 self._include(argument, place, open_files)
                 return
             case ("error", argument):
                 raise InputError.at(place, f"the model stops itself with #error {argument}")
             case ("undef", argument):
-                self.macros.pop(argument, None)
+                self.macros.values.pop(argument, None)
                 return
-            case ("define" | "set", argument):
-                name, _, value = argument.partition("=")
-                self.macros[name.strip()] = unquote(value.strip().removesuffix(";"))
+            case ("define" | "set" | "setenv", argument):
+                self.macros.define(argument)
         self.lines.append(SourceLine(code, place))
 
     def _include(self, argument: str, place: Place, open_files: tuple[Path, ...]) -> None:
@@ -101,13 +103,18 @@ class Preprocessor:
             raise InputError.at(place, f"the model has over {MAX_INCLUDES:,} includes")
         if any(is_same_include(name, skipped) for skipped in self.skip_includes):
             return
+        for assignment in filter(None, (match[1] or "").split(",")):
+            self.macros.define(assignment)
+            self.macros.define("allow_reinclude=1")
         path = require_file(name, self._folders_from(place), place)
+        # GridLAB-D reads a file once, until `using` or this setting says otherwise.
+        if path in self._included and self.macros.values.get("allow_reinclude", "0").upper() in ("0", "FALSE"):
+            return
         if path in open_files:
             raise InputError.at(place, f"{path.name} includes itself")
-        if len(open_files) >= MAX_INCLUDE_DEPTH:
+        if len(open_files) > MAX_INCLUDE_DEPTH:
             raise InputError.at(place, f"includes are nested over {MAX_INCLUDE_DEPTH} deep")
-        for assignment in filter(None, (match[1] or "").split(",")):
-            self._take(f"#define {assignment.strip()}", place, open_files)
+        self._included.add(path)
         self.read(path, open_files)
 
     def _folders_from(self, place: Place) -> list[Path]:
@@ -115,8 +122,7 @@ class Preprocessor:
 
     def _follow_conditional(self, code: str, place: Place, stack: list[_Conditional]) -> bool:
         """Act on the line if it opens, switches or closes a conditional, and say whether it did."""
-        directive = _DIRECTIVE.fullmatch(code)
-        word, argument = directive.groups() if directive else ("", "")
+        word, argument = _split_directive(code) or ("", "")
         if word in ("if", "ifdef", "ifndef", "ifexist"):
             reached = not stack or stack[-1].active
             active = reached and self._holds(word, argument, place)
@@ -135,45 +141,12 @@ class Preprocessor:
         return True
 
     def _holds(self, word: str, argument: str, place: Place) -> bool:
-        text = self._expand(argument, place).strip()
+        if word == "if":
+            return self.macros.holds(argument, place)
+        text = self.macros.expand(argument, place).strip()
         if word == "ifexist":
             return find_file(unquote(text), self._folders_from(place)) is not None
-        if word != "if":
-            return (text in self.macros) == (word == "ifdef")
-        parts = re.split(r"\s*(==|!=|<=|>=|<|>)\s*", text)
-        if len(parts) == 1:
-            parts += ["!=", "0"]
-        if len(parts) != 3:
-            raise InputError.at(place, "a condition is written #if NAME==value")
-        left, right = self.macros.get(parts[0], unquote(parts[0])), unquote(parts[2])
-        names_a_macro = parts[0].isidentifier() and not argument.startswith("${")
-        if "${" in text or (names_a_macro and parts[0] not in self.macros):
-            raise InputError.at(place, f"#if {argument} uses a name that has no #define")
-        try:
-            return _COMPARISONS[parts[1]](float(left), float(right))
-        except ValueError:
-            return _COMPARISONS[parts[1]](left, right)
-
-    def _expand(self, code: str, place: Place) -> str:
-        """Substitute `${NAME}`. Names that the model never defined are left for GridLAB-D."""
-        if "${" not in code:
-            return code
-        room = MAX_LINE_GROWTH
-
-        def value_of(match: re.Match[str]) -> str:
-            nonlocal room
-            name, _, fallback = match[1].partition(":-")
-            value = self.macros.get(name, fallback or match[0])
-            room -= max(len(value) - len(match[0]), 0)
-            if room < 0:
-                raise InputError.at(place, f"macros add over {MAX_LINE_GROWTH:,} characters to this line")
-            return value
-
-        for _ in range(_MAX_MACRO_NESTING):
-            code, before = _MACRO.sub(value_of, code), code
-            if code == before:
-                return code
-        raise InputError.at(place, "a macro on this line is defined in terms of itself")
+        return self.macros.is_defined(text) == (word == "ifdef")
 
 
 def is_same_include(written: str, wanted: str) -> bool:
@@ -182,6 +155,20 @@ def is_same_include(written: str, wanted: str) -> bool:
     return written.endswith(wanted)
 
 
+def _split_directive(code: str) -> tuple[str, str] | None:
+    """A `#` line's word and argument. The word is empty if the line is a remark, as schedules have them."""
+    match = _DIRECTIVE.fullmatch(code)
+    if match is None:
+        return None
+    gap, word, argument = match.groups()
+    # A directive is `#word` at the margin. A well-known word may also be indented or set off, but not both.
+    departures = bool(gap) + (not code.startswith("#"))
+    is_directive = departures == 0 or (departures == 1 and _DIRECTIVE_WORDS.fullmatch(word))
+    return word if is_directive else "", argument.strip()
+
+
 def _without_comment(line: str) -> str:
-    match = _CODE.match(line) if "//" in line else None
+    if "//" not in line:
+        return line
+    match = (_DIRECTIVE_CODE if line.lstrip().startswith("#") else _CODE).match(line)
     return match[0] if match else line

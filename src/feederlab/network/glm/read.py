@@ -31,5 +31,7 @@ def read_glm(
             problems.add(place, f"the model does not include {name!r}{suggestion(name, preprocessor.include_names)}")
     problems.raise_if_any()
     glm = Glm(path, parse_lines(preprocessor.lines), list(dict.fromkeys(preprocessor.sources)))
+    for name, places in preprocessor.macros.undefined.items():
+        glm.note_repair(f"${{{name}}} has no #define, so it is empty, as in GridLAB-D", places)
     resolve_names(glm)
     return glm

@@ -15,7 +15,7 @@ def find_file(name: str, folders: Sequence[Path]) -> Path | None:
     for wanted in (path, Path(path.name)):
         for folder in folders:
             found = _match_any_case(folder / wanted)
-            if found is not None and found.is_file():
+            if found is not None:
                 return found.resolve()
     return None
 
@@ -25,7 +25,7 @@ def require_file(name: str, folders: Sequence[Path], place: Place | None) -> Pat
     if found is None:
         looked = ", ".join(dict.fromkeys(map(str, folders)))
         raise InputError.at(
-            place, f"cannot find {name!r} in {looked}; put it there or add its folder to feeder.search_path"
+            place, f"cannot find {name[:300]!r} in {looked}; put it there or add its folder to feeder.search_path"
         )
     return found
 
@@ -33,11 +33,15 @@ def require_file(name: str, folders: Sequence[Path], place: Place | None) -> Pat
 def _match_any_case(path: Path) -> Path | None:
     try:
         if path.exists():
-            return path
-        folder = None if path.parent == path else _match_any_case(path.parent)
-        if folder is None or not folder.is_dir():
-            return None
-        matches = [entry for entry in folder.iterdir() if entry.name.casefold() == path.name.casefold()]
+            return path if path.is_file() else None
+        found = Path()
+        for part in path.parts:
+            matches = [found / part]
+            if not matches[0].exists():
+                matches = [entry for entry in found.iterdir() if entry.name.casefold() == part.casefold()]
+            if len(matches) != 1:
+                return None
+            found = matches[0]
+        return found if found.is_file() else None
     except (OSError, ValueError):  # not a name that a file can have
         return None
-    return matches[0] if len(matches) == 1 else None

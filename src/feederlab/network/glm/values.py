@@ -4,13 +4,14 @@ import cmath
 import math
 import re
 
-_REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|nan|inf"
-_NUMBER = re.compile(rf"\s*([-+]?(?:{_REAL}))(?:\s*([-+])\s*({_REAL})([ijdr]))?(?:\s*([A-Za-z%].*?))?\s*")
+_REAL = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|nan|inf"
+_NUMBER = re.compile(rf"([-+]?(?:{_REAL}))(?:\s*+([-+])\s*+({_REAL})([ijdr]))?(?:\s*+([A-Za-z%].*))?")
 _VOLTS_PER_UNIT = {None: 1.0, "V": 1.0, "kV": 1e3, "MV": 1e6}
 
 
-def _split(text: str) -> tuple[complex, str | None]:
-    match = _NUMBER.fullmatch(text)
+def split_number(text: str) -> tuple[complex, str | None]:
+    """A number and its unit, if it has one."""
+    match = _NUMBER.fullmatch(text.strip())
     if match is None:
         raise ValueError(f"{text!r} is not a number")
     first, sign, second, notation, unit = match.groups()
@@ -26,11 +27,11 @@ def _split(text: str) -> tuple[complex, str | None]:
 
 def parse_complex(text: str) -> complex:
     """Read a real, rectangular (`i`, `j`) or polar (`d`, `r`) number. Its unit is left aside."""
-    return _split(text)[0]
+    return split_number(text)[0]
 
 
 def parse_volts(text: str) -> complex:
-    value, unit = _split(text)
+    value, unit = split_number(text)
     if unit not in _VOLTS_PER_UNIT:
         raise ValueError(f"{text!r} is not a voltage")
     return value * _VOLTS_PER_UNIT[unit]
