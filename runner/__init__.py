@@ -8,6 +8,7 @@ from feederlab.errors import InputError, RunError
 from .checking import Check, check
 from .commands import export, report, run
 from .harvest import Results, UnfinishedError
+from .starter import init
 
 __all__ = [
     "Check",
@@ -17,6 +18,7 @@ __all__ = [
     "UnfinishedError",
     "check",
     "export",
+    "init",
     "report",
     "run",
 ]

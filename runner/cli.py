@@ -17,7 +17,7 @@ import typer
 from feederlab.errors import InputError, RunError
 from feederlab.supervision.processes import module_command, single_threaded_environment
 
-from . import checking, commands, terminal
+from . import checking, commands, starter, terminal
 from .harvest import UnfinishedError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -109,6 +109,18 @@ def check(
         typer.echo(json.dumps(asdict(found), indent=2))
     else:
         terminal.print_check(found)
+
+
+@app.command()
+def init(
+    feeder: Annotated[Path, typer.Argument(help="The feeder's main GLM.")],
+    out: Annotated[Path, typer.Option(help="The folder for study.yaml.")],
+) -> None:
+    """Write a short study that runs on your feeder."""
+    with _exit_codes():
+        study = starter.init(feeder, out)
+    command = shlex.join(["feederlab", "run", str(out / study.name), "--out", str(out / "results")])
+    terminal.out.print(f"Wrote {study}. Next:\n  {command}")
 
 
 @app.command(rich_help_panel="For `helics run` files")

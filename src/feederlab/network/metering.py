@@ -14,6 +14,7 @@ _DEMAND = re.compile(
     r"|(?:power|current|shunt|impedance)_?(?:[ABC]{1,2}N?|12?|2)(?:_|\.|$)"
 )
 _PASSIVE_CHILD = re.compile(r"player|shaper|climate|.*(?:recorder|collector|assert|dump|histogram|control|tracker)")
+_GENERATORS = ("inverter", "inverter_dyn", "solar", "battery", "diesel_dg", "windturb_dg")
 _MEASURING_CLASS = {"node": "meter", "triplex_node": "triplex_meter"}
 _BUS_PROPERTY = re.compile(r"phases|nominal_voltage|bustype|voltage_[ABC12N]")
 
@@ -25,6 +26,17 @@ def find_customers(glm: Glm) -> list[Block]:
         bus
         for bus in glm.objects(*LOAD_CLASSES, "node", "meter", "triplex_node", "triplex_meter")
         if bus.kind in LOAD_CLASSES or _has_own_load(bus, children[bus.name])
+    ]
+
+
+def find_consumers(glm: Glm) -> list[Block]:
+    """The customers that are not generators alone."""
+    children = _children(glm)
+    return [
+        customer
+        for customer in find_customers(glm)
+        if customer.kind in LOAD_CLASSES
+        or _has_own_load(customer, [child for child in children[customer.name] if child.kind not in _GENERATORS])
     ]
 
 

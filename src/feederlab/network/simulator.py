@@ -51,7 +51,9 @@ class FeederSimulator:
         try:
             self._run_to_end_of_step()
         except SolveError as error:
-            raise RunError(self._failure(f"GridLAB-D found no solution ({error})")) from error
+            meter, _ = self._layout.channels[_furthest_from_nominal(self._read().voltage_pu)]
+            found = f"GridLAB-D found no solution ({error}), and is furthest off at {meter.name!r}"
+            raise RunError(self._failure(found)) from error
         readings = self._read()
         self._check(readings)
         self._steps_done += 1
@@ -106,7 +108,7 @@ class FeederSimulator:
         voltage_pu = readings.voltage_pu
         sound = ((voltage_pu >= PLAUSIBLE_PU[0]) & (voltage_pu <= PLAUSIBLE_PU[1])) | (voltage_pu < DEAD_PU)
         if not sound.all():
-            channel = int(np.argmax(np.where(sound, 0, np.nan_to_num(abs(voltage_pu - 1), nan=np.inf))))
+            channel = _furthest_from_nominal(np.where(sound, 1, voltage_pu))
             meter, phase = self._layout.channels[channel]
             found = f"GridLAB-D gives {voltage_pu[channel]:.3g} pu at {meter.name!r} phase {phase}"
             raise RunError(self._failure(f"{found}, which is no real solution"))
@@ -121,6 +123,10 @@ class FeederSimulator:
         meter = self._layout.meters[heaviest]
         size = "" if meter.has_own_load else f", with {asked_kw[heaviest]:,.0f} kW"
         return f"{message}; the heaviest load then is {meter.name!r}{size}"
+
+
+def _furthest_from_nominal(voltage_pu: Floats) -> int:
+    return int(np.argmax(np.nan_to_num(np.where(voltage_pu < DEAD_PU, 0, abs(voltage_pu - 1)), nan=np.inf)))
 
 
 def conductor_volts(engine: Engine, bus: str, conductor: str) -> complex:

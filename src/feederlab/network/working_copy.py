@@ -14,6 +14,7 @@ from feederlab.network.glm.search import require_file
 from feederlab.network.glm.write import GlmText, write_glm
 from feederlab.network.layout import Layout
 from feederlab.network.metering import attach_meters
+from feederlab.network.name_tree import SKIP_BALANCING, may_stay_unbalanced
 from feederlab.network.wiring import BUS_CLASSES, LINK_CLASSES, Wiring, trace_wiring
 from feederlab.study.calendar import Calendar
 
@@ -39,12 +40,13 @@ class WorkingCopy:
     wiring: Wiring
     data_files: dict[Path, str]
     """The players and weather files that the model reads, and the name of each one's copy."""
+    settings: list[str]
     is_steady: bool
     """Whether nothing in the model changes by itself, so that only the study's loads move its voltages."""
 
     def write(self, folder: Path, calendar: Calendar, *, dump_impedances: bool = False) -> GlmText:
         folder.mkdir(parents=True, exist_ok=True)
-        settings = Verbatim("#set", [SourceLine(line, None) for line in _ENGINE_SETTINGS])
+        settings = Verbatim("#set", [SourceLine(line, None) for line in self.settings])
         statements = [settings, clock_for(calendar), *self.glm.statements]
         if dump_impedances and self.wiring.links:
             statements.append(Block("object", "impedance_dump", [Property("filename", f'"{DUMP_FILE}"')]))
@@ -63,6 +65,7 @@ def make_working_copy(
     replaced: Collection[str] = (),
     driven: Collection[str] = (),
     tolerance_pu: float,
+    seed: int = 0,
 ) -> WorkingCopy:
     """Change `glm` into the working copy. `replaced` and `driven` are as in `attach_meters`."""
     layout = attach_meters(glm, replaced, driven)
@@ -73,7 +76,10 @@ def make_working_copy(
     glm.remove(list(glm.blocks("clock")))
     _tune_solver(glm, tolerance_pu)
     add_ticker(glm)
-    return WorkingCopy(glm, layout, trace_wiring(glm), data_files, is_steady)
+    settings = [*_ENGINE_SETTINGS, f"#set randomseed={seed % (2**31 - 1) + 1}"]  # 0 would seed from the time of day
+    if may_stay_unbalanced([item.name for item in glm.objects()]):
+        settings.append(SKIP_BALANCING)
+    return WorkingCopy(glm, layout, trace_wiring(glm), data_files, settings, is_steady)
 
 
 def _gather_data_files(glm: Glm, folders: Sequence[Path]) -> dict[Path, str]:
@@ -111,6 +117,9 @@ def _is_steady(glm: Glm) -> bool:
 def _tune_solver(glm: Glm, tolerance_pu: float) -> None:
     powerflow = glm.module("powerflow")
     powerflow.set("line_limits", "false")  # it only prints a warning for each overloaded line at each sweep
-    # Newton-Raphson gains digits so fast that a looser tolerance would save nothing.
-    if all(module.get("solver_method") != "NR" for module in glm.blocks("module")):
+    if any(module.get("solver_method") == "NR" for module in glm.blocks("module")):
+        # Its tolerance is left alone, since each iteration doubles the digits. It resumes at every sweep, so a
+        # low limit loses no solution, and an overload fails in seconds instead of hours.
+        powerflow.set("NR_iteration_limit", "10")
+    else:
         powerflow.set("default_maximum_voltage_error", f"{tolerance_pu:g}")

@@ -9,7 +9,7 @@ from feederlab.customers.sites import Site, Window
 from feederlab.errors import InputError, Place, Problems, suggestion
 from feederlab.inputs.sites import SiteRow, read_sites
 from feederlab.network.glm.model import Glm, fresh_name
-from feederlab.network.metering import find_customers
+from feederlab.network.metering import find_consumers, find_customers
 from feederlab.network.wiring import BUS_CLASSES, SPLIT_PHASE, conductors, trace_wiring
 from feederlab.study.document import StudyDocument
 from feederlab.study.schema import Customers, ListedSite
@@ -22,11 +22,12 @@ class MeterFinder:
 
     def __init__(self, glm: Glm) -> None:
         self._wiring = trace_wiring(glm)
-        self.customers = [customer.name for customer in find_customers(glm)]
+        self.consumers = [consumer.name for consumer in find_consumers(glm)]
+        """Where a rule may place a site."""
         self._by_id = {f"{bus.kind}:{bus.number}": bus.name for bus in glm.objects(*BUS_CLASSES) if bus.number}
         self._at_bus: dict[str, list[str]] = defaultdict(list)
-        for name in self.customers:
-            self._at_bus[self._wiring.bus_of[name]].append(name)
+        for customer in find_customers(glm):
+            self._at_bus[self._wiring.bus_of[customer.name]].append(customer.name)
         self._misses = 0
 
     def find(self, name: str, place: Place | None) -> str:
@@ -87,17 +88,17 @@ def _placed_by_rule(
     problems: Problems,
 ) -> list[tuple[SiteRow, str]]:
     """A larger share, with the same seed, keeps all the sites of a smaller one."""
-    order = np.random.default_rng(seed).permutation(len(finder.customers))
+    order = np.random.default_rng(seed).permutation(len(finder.consumers))
     taken, names = {meter for _, meter in listed}, {row.name for row, _ in listed}
     placed = []
     for index, rule in enumerate(customers.place):
         place = document.place("customers", "place", index)
-        fitting = [i for i in order if rule.service in ("any", finder.service(finder.customers[i]))]
-        free = [i for i in fitting if finder.customers[i] not in taken]
+        fitting = [i for i in order if rule.service in ("any", finder.service(finder.consumers[i]))]
+        free = [i for i in fitting if finder.consumers[i] not in taken]
         if not free:
             problems.add(place, f"the feeder has no free customer whose service is {rule.service!r}")
         for position in sorted(free[: max(round(rule.share * len(fitting)), 1)]):
-            meter = finder.customers[position]
+            meter = finder.consumers[position]
             taken.add(meter)
             placed.append((SiteRow(fresh_name(meter, names), meter, rule.site_class, place), meter))
     return placed

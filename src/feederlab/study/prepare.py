@@ -40,6 +40,7 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> 
         replaced=resolved.loads.kva_by_meter.keys(),
         driven={*resolved.solar.kva_by_meter, *(site.meter for site in sites)},
         tolerance_pu=study.feeder.tolerance_pu,
+        seed=study.seed,
     )
     simulated = calendar.with_history(resolved.history_days)
     values = simulated.steps * len(copy.layout.meters)
