@@ -2,7 +2,6 @@
 
 import pytest
 import yaml
-
 from feederlab.runner import run
 
 pytestmark = pytest.mark.slow

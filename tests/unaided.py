@@ -33,3 +33,15 @@ def solve_unaided(glm, folder):
     assert done.returncode == 0, done.stderr[-2000:]
     found = json.loads((folder / "unaided.json").read_text())
     return {(name, wire): parse_complex(text) for name, wire, text in found}
+
+
+def worst_difference_pu(survey, volts):
+    """Between the survey's first step and `solve_unaided`, over every customer phase."""
+
+    def magnitude(name, phase):
+        if len(phase) == 1:
+            return abs(volts[name, phase])
+        return abs(volts[name, phase[0]] + (1 if phase == "12" else -1) * volts[name, phase[1]])
+
+    unaided_v = [magnitude(meter.name, phase) for meter, phase in survey.layout.channels]
+    return abs(survey.voltage_pu[0] - unaided_v / survey.layout.base_v).max()

@@ -16,7 +16,7 @@ from feederlab.strategies.lindistflow import Lindistflow
 from feederlab.strategies.operator import Operator
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
-from kit import fleet, line_feeder, load_on, one_site, shop_limit_kw, write_study
+from kit import fleet, line_feeder, load_on, one_site, shop_limit_kw, shop_voltage_pu, write_study
 
 WINDOW = slice(8, 14)
 
@@ -115,3 +115,12 @@ def test_where_no_schedule_holds_the_load_is_spread_evenly_and_flagged(tmp_path,
     plan = strategy.plan(day)
     assert plan.schedule_kwh[0, 8:18] == pytest.approx([600] * 10, abs=0.5)
     assert 0.015 < plan.shortfall_pu < 0.03
+
+
+def test_a_customer_that_is_low_without_evs_does_not_excuse_pulling_the_others_down(tmp_path):
+    glm = line_feeder() + load_on("source", "weak", feet=5280, constant_power_A=200_000)
+    customers = one_site(charger_kw=2000, daily_kwh=600)
+    day, _ = first_day(write_study(tmp_path, glm, customers=customers, strategies=["ac-dispatch"]))
+    plan = AcDispatch(margin_pu=0).plan(day)
+    assert plan.schedule_kwh.max() == pytest.approx(shop_limit_kw(0.95), abs=0.2)
+    assert plan.shortfall_pu == pytest.approx(0.95 - shop_voltage_pu(600), abs=1e-5)

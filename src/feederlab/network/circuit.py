@@ -8,14 +8,14 @@ link. Every link is an ideal ratio A followed by a series impedance Z:
 Keeping currents as unknowns lets switches of no impedance, and loops, need no special care.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
-from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.arrays import Bools, Complexes, Floats, Ints
 
 FIXED = -1
 """In place of a setting's index, for an entry that depends on none."""
@@ -77,6 +77,11 @@ class Circuit:
         series = impedance + _LEAST_OHM * sparse.eye_array(conductor_count)
         blocks = [[free @ shunt + own_voltage, free @ incidence.T], [incidence, -series]]
         return sparse.block_array(blocks, format="csc")
+
+    def with_channels(self, kept: Bools) -> "Circuit":
+        old, used = self.channels, kept[self.channels.rows]
+        rows = (np.cumsum(kept) - 1)[old.rows[used]]
+        return replace(self, channels=Entries(rows, old.columns[used], old.values[used], old.settings[used]))
 
     def save(self, path: Path) -> None:
         matrices = {name: value for name, value in vars(self).items() if isinstance(value, Entries)}

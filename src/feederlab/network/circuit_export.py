@@ -2,6 +2,8 @@
 
 Lines come from the engine's `impedance_dump`. Transformers come from their ratings, after Kersting,
 *Distribution System Modeling and Analysis*, because the dump leaves their matrices empty under Newton-Raphson.
+That solver also models them in its own way, which the circuit follows: a delta-delta bank passes zero-sequence
+current, a delta-wye bank grounds its primary, and only a centre-tapped transformer has core losses.
 """
 
 import math
@@ -101,6 +103,7 @@ class CircuitExporter:
         def rating(name: str) -> complex:
             return self._engine.number(link.configuration or "", name)
 
+        is_newton = self._wiring.uses_newton_raphson
         connection = self._engine.text(link.configuration or "", "connect_type")
         secondary_v, impedance_pu = rating("secondary_voltage").real, rating("impedance")
         ratio = secondary_v / rating("primary_voltage").real
@@ -111,7 +114,7 @@ class CircuitExporter:
             rating_kva = rating(f"power{primary[0]}_rating").real or rating_kva
             impedance_pu += (rating("impedance1") + rating("impedance2")) / 4
         elif connection == "DELTA_DELTA" and len(primary) == 3:
-            coupling = np.eye(3) - 1 / 3
+            coupling = coupling if is_newton else coupling - 1 / 3
         elif connection == "DELTA_GWYE" and len(primary) == 3:
             coupling = _DELTA_TO_WYE if ratio < 1 else _DELTA_TO_WYE.T
         elif connection not in ("WYE_WYE", "SINGLE_PHASE"):
@@ -119,7 +122,10 @@ class CircuitExporter:
         base_ohm, identity = secondary_v**2 / (rating_kva * 1e3), np.eye(len(secondary))
         self._add_branch(link, primary, secondary, ratio * coupling, impedance_pu * base_ohm * identity)
         core_pu = rating("shunt_impedance")
-        if core_pu.real and core_pu.imag and "DELTA" not in connection:
+        if is_newton and connection == "DELTA_GWYE":
+            self._add_shunt(link.from_bus, primary, ratio**2 / (impedance_pu * base_ohm) * np.full((3, 3), 1 / 3))
+        has_core = secondary == (SPLIT_PHASE,) or not (is_newton or "DELTA" in connection)
+        if has_core and core_pu.real and core_pu.imag:
             core_s = (1 / core_pu.real - 1j / core_pu.imag) / base_ohm * ratio**2
             self._add_shunt(link.from_bus, primary, core_s * identity)
 

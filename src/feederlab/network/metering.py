@@ -91,9 +91,7 @@ def _strip_demand(glm: Glm, customers: list[Block], children: dict[str, list[Blo
     for customer in customers:
         customer.drop(_DEMAND.match)
         unwanted += [child for child in children[customer.name] if _drives_demand(child) or child.kind == "house"]
-    for item in unwanted:  # grows as it goes, to reach a house's appliances
-        unwanted += children[item.name]
-    glm.remove(unwanted)
+    glm.remove_with_children(unwanted)
 
 
 def _make_leaves(glm: Glm, customers: list[Block], taken: set[str]) -> None:

@@ -69,7 +69,7 @@ class PlanningModel:
         adjoint = self._drop_v(seed, "T")
         for _ in range(_MAX_ITERATIONS):
             adjoint, before = self._drop_v(seed + np.conj(feedback * adjoint), "T"), adjoint
-            if np.abs(adjoint - before).max() <= _SENSITIVITY_TOLERANCE * np.abs(adjoint).max():
+            if (np.abs(adjoint - before).max(axis=1) <= _SENSITIVITY_TOLERANCE * np.abs(adjoint).max(axis=1)).all():
                 break
         return np.asarray(-1e3 * (adjoint / np.conj(volts)).real * self.is_live)
 

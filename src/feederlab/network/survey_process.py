@@ -78,24 +78,25 @@ def _survey(job: SurveyJob, folder: Path) -> Survey:
     simulator = FeederSimulator(engine, layout, job.calendar)
     readings = [simulator.solve(job.driven_kva[0])]
     is_live = readings[0].voltage_pu >= DEAD_PU
-    if not is_live.any():
-        raise RunError("every load is cut off from the source")
-    live_layout = _keep_channels(layout, is_live)
     exporter = CircuitExporter(engine, job.wiring, folder / DUMP_FILE)
-    circuit, unsupported = None, None
+    circuit, unsupported, watched = None, None, []
     try:
-        circuit = exporter.export(live_layout)
+        circuit, watched = exporter.export(layout), exporter.settings
     except (UnsupportedError, EngineError) as error:
         unsupported = str(error)
-    watched = exporter.settings if circuit else []
     settings = [_read_settings(engine, watched)]
+    if circuit:  # under FBS, a bus beyond an open switch keeps its nominal voltage
+        is_live &= PlanningModel(circuit, layout.base_v, np.array(settings[0])).is_live
+        circuit = circuit.with_channels(is_live)
+    if not is_live.any():
+        raise RunError("every load is cut off from the source")
     for driven_kva in job.driven_kva[1:]:
         faulthandler.dump_traceback_later(job.timeout_s, exit=True)
         readings.append(simulator.solve(driven_kva))
         settings.append(_read_settings(engine, watched))
     faulthandler.cancel_dump_traceback_later()
     return Survey(
-        layout=live_layout,
+        layout=_keep_channels(layout, is_live),
         voltage_pu=np.array([step.voltage_pu[is_live] for step in readings]),
         power_kva=np.array([step.power_kva[is_live] for step in readings]),
         head_kva=np.array([step.head_kva for step in readings]),

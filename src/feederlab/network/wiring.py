@@ -51,6 +51,7 @@ class Wiring:
     links: list[Link]
     capacitors: list[str]
     sources: list[str]
+    uses_newton_raphson: bool
 
 
 def trace_wiring(glm: Glm) -> Wiring:
@@ -59,7 +60,8 @@ def trace_wiring(glm: Glm) -> Wiring:
     phases_of = {name: _phases(item, buses) for name, item in buses.items()}
     links = [_link(item, bus_of, phases_of) for item in glm.objects(*LINK_CLASSES)]
     capacitors = [item.name for item in glm.objects("capacitor")]
-    return Wiring(bus_of, phases_of, links, capacitors, _sources(glm, buses, bus_of, links))
+    uses_newton_raphson = any(module.get("solver_method") == "NR" for module in glm.blocks("module"))
+    return Wiring(bus_of, phases_of, links, capacitors, _sources(glm, buses, bus_of, links), uses_newton_raphson)
 
 
 def conductors(phases: str) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from feederlab.errors import InputError, Problems
 from feederlab.network.clock import add_ticker, clock_for, write_clock_files
 from feederlab.network.engine import MODEL_FILE
+from feederlab.network.glm.guards import output_files
 from feederlab.network.glm.model import Block, Glm, Property, SourceLine, Verbatim
 from feederlab.network.glm.search import require_file
 from feederlab.network.glm.write import GlmText, write_glm
@@ -53,6 +54,8 @@ class WorkingCopy:
         text = write_glm(replace(self.glm, statements=statements))
         (folder / MODEL_FILE).write_text(str(text), encoding="utf-8", newline="\n")
         write_clock_files(calendar, folder)
+        for name in output_files(self.glm):  # the engine makes no folders
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
         for original, name in self.data_files.items():
             shutil.copyfile(original, folder / name)
         return text
@@ -74,12 +77,13 @@ def make_working_copy(
     data_files = _gather_data_files(glm, folders)
     is_steady = not any(meter.has_own_load for meter in layout.meters) and _is_steady(glm)
     glm.remove(list(glm.blocks("clock")))
-    _tune_solver(glm, tolerance_pu)
+    wiring = trace_wiring(glm)
+    _tune_solver(glm, wiring, tolerance_pu)
     add_ticker(glm)
     settings = [*_ENGINE_SETTINGS, f"#set randomseed={seed % (2**31 - 1) + 1}"]  # 0 would seed from the time of day
     if may_stay_unbalanced([item.name for item in glm.objects()]):
         settings.append(SKIP_BALANCING)
-    return WorkingCopy(glm, layout, trace_wiring(glm), data_files, settings, is_steady)
+    return WorkingCopy(glm, layout, wiring, data_files, settings, is_steady)
 
 
 def _gather_data_files(glm: Glm, folders: Sequence[Path]) -> dict[Path, str]:
@@ -114,10 +118,10 @@ def _is_steady(glm: Glm) -> bool:
     return True
 
 
-def _tune_solver(glm: Glm, tolerance_pu: float) -> None:
+def _tune_solver(glm: Glm, wiring: Wiring, tolerance_pu: float) -> None:
     powerflow = glm.module("powerflow")
     powerflow.set("line_limits", "false")  # it only prints a warning for each overloaded line at each sweep
-    if any(module.get("solver_method") == "NR" for module in glm.blocks("module")):
+    if wiring.uses_newton_raphson:
         # Its tolerance is left alone, since each iteration doubles the digits. It resumes at every sweep, so a
         # low limit loses no solution, and an overload fails in seconds instead of hours.
         powerflow.set("NR_iteration_limit", "10")

@@ -17,6 +17,8 @@ from feederlab.strategies.base import Day, Plan, ScheduleStrategy
 from feederlab.strategies.dispatch_program import DispatchProgram
 
 _TOLERANCE_PU = 2e-6
+_MOST_INWARDS_PU = 5e-4
+_PLAIN_ROUNDS = 5
 _ROWS_PER_STEP = 4
 _MAX_ROUNDS = 200
 _MAX_HALVINGS = 30
@@ -61,28 +63,38 @@ def dispatch(day: Day, model: VoltageModel, *, shared_profile: bool = False) -> 
     if not program.has_choices:
         return np.zeros_like(day.charging.max_kwh), np.inf
     feeder = _LoadedFeeder(day, model)
-    headroom_pu = np.zeros((len(steps), len(day.layout.channels)))
-    probed_kwh = np.zeros((len(day.sites), len(steps)))
-    previous_kwh = np.full_like(probed_kwh, np.nan)
-    for _ in range(_MAX_ROUNDS):
-        schedule_kwh, violation_pu = program.solve()
+    previous_kwh = np.zeros((len(day.sites), len(steps)))
+    probed_kwh, headroom_pu = feeder.probe(steps, previous_kwh)
+    deficit_pu, excess_when_cut_pu = np.maximum(-headroom_pu, 0), np.full_like(headroom_pu, np.inf)
+    for rounds in range(_MAX_ROUNDS):
+        schedule_kwh, caused_pu, worst_pu = program.solve()
         moved = (schedule_kwh[:, steps] != previous_kwh).any(axis=0)
         previous_kwh = schedule_kwh[:, steps]
         probed_kwh[:, moved], headroom_pu[moved] = feeder.probe(steps[moved], previous_kwh[:, moved])
-        cases, channels = _worst(headroom_pu + violation_pu[steps, None])
+        excess_pu = -(headroom_pu + np.minimum(deficit_pu + caused_pu[steps, None], worst_pu))
+        cases, channels = _deepest(excess_pu, rounds)
         if not len(cases):
             break
+        # With hundreds of sites, tangents alone close in very slowly. Where the last one did not halve the excess,
+        # the next is moved inwards by that much, which gives up a sliver of room and ends the search.
+        row_excess_pu = excess_pu[cases, channels]
+        is_slow = (row_excess_pu > excess_when_cut_pu[cases, channels] / 2) & (rounds >= _PLAIN_ROUNDS)
+        inwards_pu = np.where(is_slow, np.minimum(2 * row_excess_pu, _MOST_INWARDS_PU), 0)
+        excess_when_cut_pu[cases, channels] = row_excess_pu
         slopes = feeder.slopes_pu_per_kwh(steps[cases], probed_kwh[:, cases], channels)
-        intercepts = headroom_pu[cases, channels] - (slopes * probed_kwh[:, cases].T).sum(axis=1)
-        program.add_voltage_rows(steps[cases], intercepts, slopes)
+        intercepts = headroom_pu[cases, channels] - inwards_pu - (slopes * probed_kwh[:, cases].T).sum(axis=1)
+        program.add_voltage_rows(steps[cases], intercepts, slopes, deficit_pu[cases, channels])
     has_collapsed = bool((probed_kwh != previous_kwh).any())
     return schedule_kwh, -day.min_voltage_pu if has_collapsed else float(headroom_pu.min())
 
 
-def _worst(headroom_pu: Floats) -> tuple[Ints, Ints]:
-    """The case and the channel of each case's few deepest violations."""
-    ranked = np.argsort(headroom_pu, axis=1, kind="stable")[:, :_ROWS_PER_STEP]
-    cases, ranks = np.nonzero(np.take_along_axis(headroom_pu, ranked, axis=1) < -_TOLERANCE_PU)
+def _deepest(excess_pu: Floats, rounds: int) -> tuple[Ints, Ints]:
+    """The case and the channel of each case's deepest violations.
+
+    A few at first, since neighbours sag together; more each round, since service transformers sag one by one.
+    """
+    ranked = np.argsort(-excess_pu, axis=1, kind="stable")[:, : _ROWS_PER_STEP * (rounds + 1)]
+    cases, ranks = np.nonzero(np.take_along_axis(excess_pu, ranked, axis=1) > _TOLERANCE_PU)
     return cases, ranked[cases, ranks]
 
 

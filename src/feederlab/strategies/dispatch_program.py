@@ -15,7 +15,8 @@ _SLACK = 1e-5  # in those units: keeps one stage's optimum feasible in the next
 class DispatchProgram:
     """Sites with the same number in `group_of_site` get the same profile.
 
-    The columns are each group's kWh in each of its plugged-in steps; each step's violation; and the worst one.
+    The columns are each group's kWh in each of its plugged-in steps; the violation that EVs cause in each step;
+    and the worst violation of all.
     """
 
     def __init__(self, price_per_kwh: Floats, charging: ChargingDay, group_of_site: Ints) -> None:
@@ -44,25 +45,29 @@ class DispatchProgram:
         self._add_rows(groups, np.arange(len(groups)), np.ones(len(groups)), energy_kwh, energy_kwh)
         self._add_violation_rows()
 
-    def add_voltage_rows(self, steps: Ints, intercepts_pu: Floats, slopes_pu_per_kwh: Floats) -> None:
-        """Require `intercept + slopes @ (the sites' kWh in that step) + violation >= 0` for each row."""
-        columns = np.hstack([self._column_of[self._group_of_site][:, steps].T, self._violations[steps, None]])
-        values = np.hstack([_SCALE * slopes_pu_per_kwh, np.ones((len(steps), 1))])
-        used = columns >= 0
-        rows = np.nonzero(used)[0]
-        self._add_rows(rows, columns[used], values[used], -_SCALE * intercepts_pu, np.full(len(steps), np.inf))
+    def add_voltage_rows(
+        self, steps: Ints, intercepts_pu: Floats, slopes_pu_per_kwh: Floats, deficits_pu: Floats
+    ) -> None:
+        """Each row's headroom is `intercept + slopes @ (the sites' kWh in its step)`.
 
-    def solve(self) -> tuple[Floats, Floats]:
-        """The sites' kWh, and each step's violation in pu.
+        Its deficit is how far it is below the limit without EVs. That part counts towards the worst violation, but
+        not towards its step's, or else one weak customer would let the EVs pull all others down just as far.
+        """
+        self._add_headroom_rows(steps, intercepts_pu + deficits_pu, slopes_pu_per_kwh, self._violations[steps])
+        low = deficits_pu > 0
+        self._add_headroom_rows(steps[low], intercepts_pu[low], slopes_pu_per_kwh[low], np.full(low.sum(), self._worst))
 
-        Where the rows cannot all hold, minimise in turn the worst violation, their sum, and the cost.
+    def solve(self) -> tuple[Floats, Floats, float]:
+        """The sites' kWh, the violation that they cause in each step, and the worst violation, both in pu.
+
+        Where the rows cannot all hold, minimise in turn the worst violation, the sum of those caused, and the cost.
         """
         solution = None if self._must_violate else self._minimise(self._cost)
         if solution is None:
             self._must_violate = True
             solution = self._least_violating()
         group_kwh = np.clip(solution[self._column_of], 0, self._max_kwh)  # also zeroes steps with no column
-        return group_kwh[self._group_of_site], solution[self._violations] / _SCALE
+        return group_kwh[self._group_of_site], solution[self._violations] / _SCALE, solution[self._worst] / _SCALE
 
     def _least_violating(self) -> Floats:
         self._highs.changeColBounds(self._worst, 0, np.inf)
@@ -88,6 +93,13 @@ class DispatchProgram:
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         return np.array(self._highs.getSolution().col_value)
+
+    def _add_headroom_rows(self, steps: Ints, intercepts_pu: Floats, slopes_pu_per_kwh: Floats, slacks: Ints) -> None:
+        columns = np.hstack([self._column_of[self._group_of_site][:, steps].T, slacks[:, None]])
+        values = np.hstack([_SCALE * slopes_pu_per_kwh, np.ones((len(steps), 1))])
+        used = columns >= 0
+        rows = np.nonzero(used)[0]
+        self._add_rows(rows, columns[used], values[used], -_SCALE * intercepts_pu, np.full(len(steps), np.inf))
 
     def _add_violation_rows(self) -> None:
         """No step's violation exceeds the worst, which starts out fixed at 0; and one row adds them up."""

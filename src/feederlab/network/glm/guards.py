@@ -71,6 +71,12 @@ def confine(glm: Glm, keep: Collection[Kept] = (), allow: Collection[Allowed] = 
     problems.raise_if_any()
 
 
+def output_files(glm: Glm) -> list[str]:
+    """The files that the model writes inside its run folder."""
+    outputs = (entry for item in glm.objects() for entry in item.properties if _is_output(item, entry))
+    return [unquote(entry.value) for entry in outputs if not _leaves_folder(entry.value)]
+
+
 def _set_aside_observers(glm: Glm, keep: Collection[Kept]) -> None:
     for group, kinds in _OBSERVERS.items():
         if group not in keep and (objects := glm.objects(*kinds)):
@@ -112,9 +118,12 @@ def _block_risks(block: Block) -> Iterator[_Risk]:
         yield from _hidden_text(entry.name + " " + entry.value, entry.place)
         if _loads_a_program(block, entry):
             yield _Risk("commands", f"`{entry.name} {entry.value[:40]}`", entry.place)
-        is_recorded = entry.name in _RECORDER_OUTPUTS and block.kind in _OBSERVERS["recorders"]
-        if (is_recorded or entry.name in _OTHER_OUTPUTS) and _leaves_folder(entry.value):
+        if _is_output(block, entry) and _leaves_folder(entry.value):
             yield _Risk("outside_writes", f"{block.kind} file {entry.value}", entry.place)
+
+
+def _is_output(block: Block, entry: Property) -> bool:
+    return entry.name in _OTHER_OUTPUTS or (entry.name in _RECORDER_OUTPUTS and block.kind in _OBSERVERS["recorders"])
 
 
 def _hidden_text(text: str, place: Place | None) -> Iterator[_Risk]:

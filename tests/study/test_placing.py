@@ -1,0 +1,56 @@
+import pytest
+from feederlab.runner import InputError, init
+
+from feederlab.study.resolve import resolve_study
+from kit import cli, fleet, glm_object, line_feeder, load_on, one_site, split_phase_service, write_study
+
+LOTS = line_feeder() + "".join(load_on("shop", f"lot{number}", "AN") for number in range(20))
+
+
+def placed(folder, *rules, seed=0, glm=LOTS):
+    customers = {"place": list(rules), "classes": {"a": fleet(), "b": fleet()}}
+    sites = resolve_study(write_study(folder, glm, customers=customers, seed=seed)).sites
+    return {site.meter: site.site_class for site in sites}
+
+
+def test_a_share_is_seeded_and_a_larger_one_keeps_its_sites(tmp_path):
+    def meters(share, seed):
+        return set(placed(tmp_path, {"class": "a", "share": share, "service": "other"}, seed=seed))
+
+    assert len(meters(0.25, 1)) == 5
+    assert meters(0.25, 1) == meters(0.25, 1) != meters(0.25, 2)
+    assert meters(0.25, 1) < meters(0.5, 1)
+
+
+def test_rules_do_not_take_each_others_customers(tmp_path):
+    sites = placed(tmp_path, {"class": "a", "share": 1, "service": "three-phase"}, {"class": "b", "share": 1})
+    assert sites == {"shop": "a"} | {f"lot{number}": "b" for number in range(20)}
+
+
+def test_a_generators_meter_gets_no_site(tmp_path):
+    glm = line_feeder(extra="module generators;\n") + split_phase_service() + glm_object("inverter", parent="service")
+    with pytest.raises(InputError, match="no free customer whose service is 'split-phase'"):
+        placed(tmp_path, {"class": "a", "share": 1, "service": "split-phase"}, glm=glm)
+
+
+def test_a_bus_stands_for_its_one_load_but_not_for_several(tmp_path):
+    glm = line_feeder() + split_phase_service() + glm_object("triplex_load", name="home", parent="service")
+    (site,) = resolve_study(write_study(tmp_path, glm, customers=one_site(bus="service"))).sites
+    assert site.meter == "home"
+    glm += glm_object("triplex_load", name="shed", parent="service")
+    with pytest.raises(InputError, match="'service' has several loads; name one of 'home', 'shed'"):
+        resolve_study(write_study(tmp_path, glm, customers=one_site(bus="service")))
+
+
+def test_init_writes_a_study_that_runs_at_once_and_never_replaces_one(tmp_path):
+    glm = tmp_path / "old models" / "my: feeder #2.glm"
+    glm.parent.mkdir()
+    home = glm_object("triplex_node", parent="service", phases="AS", power_12=1000)
+    glm.write_text(line_feeder(constant_power_A=30_000) + split_phase_service() + home)
+    assert cli("init", glm, "--out", "first", cwd=tmp_path).returncode == 0
+    done = cli("run", "study.yaml", "--out", "results", cwd=tmp_path / "first")
+    assert done.returncode == 0, done.stderr
+    assert [line.split()[0] for line in done.stdout.splitlines()[3:6]] == ["no-ev", "day-ahead", "lrp-optimal"]
+    assert {site.site_class for site in resolve_study(tmp_path / "first" / "study.yaml").sites} == {"workplace", "home"}
+    with pytest.raises(InputError, match="there already"):
+        init(glm, tmp_path / "first")
