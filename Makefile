@@ -21,6 +21,7 @@ lint: $(INSTALLED)
 
 benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/federation_overhead.py
+	$(BIN)/python benchmarks/glm_scaling.py
 
 # Needs uv.
 lock:

@@ -1,10 +1,9 @@
 """The DSO federate: publishes each day's prices or schedule, and collects the meter readings."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from feederlab.arrays import Floats
+from feederlab.network.rehearsal import Rehearsal
 from feederlab.results.journal import write_day
 from feederlab.strategies.base import MeterHistory
 from feederlab.strategies.choice import choose_strategy
@@ -13,17 +12,12 @@ from feederlab.strategies.operator import Offer, Operator
 from .link import Link, Turn, joined
 from .process import Process, log, run_process
 
-if TYPE_CHECKING:
-    from feederlab.network.outlook import NetworkOutlook
-
 _READINGS = ("voltage_pu", "p_kw", "q_kvar", "head")
 
 
 def operate(process: Process) -> None:
     calendar, history_days = process.simulated, process.manifest["history_days"]
-    strategy = choose_strategy(process.manifest["strategy"], {"files_already_read": True})
-    profile_kw = np.load(process.folder.profile) if process.folder.profile.exists() else None
-    operator = Operator(strategy, process.inputs, lambda: _load_network(process), profile_kw)
+    operator = _operator(process)
     with joined(process, ["beta", "alpha", "schedule_kw"], [f"feeder/{key}" for key in _READINGS]) as link:
         history = None
         if history_days:
@@ -37,12 +31,20 @@ def operate(process: Process) -> None:
             _record(process, day, offer, _collect(link, process, steps))
 
 
-def _load_network(process: Process) -> "NetworkOutlook":
-    from feederlab.network.circuit import Circuit  # here, so that a DSO without a model never loads one
-    from feederlab.network.outlook import NetworkOutlook
+def _operator(process: Process) -> Operator:
+    """It is given only what its strategy needs, so a DSO that learns from meters never sees the network."""
+    folder, inputs, setup = process.folder, process.inputs, process.inputs.setup
+    strategy = choose_strategy(process.manifest["strategy"], {"files_already_read": True})
+    network = rehearsal = None
+    if strategy.requires("network"):
+        from feederlab.network.circuit import Circuit  # here, to spare other strategies the import of scipy
+        from feederlab.network.outlook import NetworkOutlook
 
-    inputs = process.inputs
-    return NetworkOutlook.of(Circuit.load(process.folder.circuit), inputs.setup.layout.base_v, inputs.settings)
+        network = NetworkOutlook.of(Circuit.load(folder.circuit), setup.layout.base_v, inputs.settings)
+    if folder.rehearsal_copy.exists():
+        rehearsal = Rehearsal(folder.rehearsal_copy, setup.layout, setup.calendar)
+    profile_kw = np.load(folder.profile) if folder.profile.exists() else None
+    return Operator(strategy, inputs, network, rehearsal, profile_kw)
 
 
 def _publish(link: Link, step: int, offer: Offer, step_h: float) -> None:

@@ -166,11 +166,21 @@ def test_prices_hold_the_limit_among_taps_capacitors_houses_and_pv_that_act_by_t
             load_on("boosted", "far", feet=15840),
             split_phase_service("far"),
             glm_object("house", parent="service", floor_area=1500),
-            glm_object("inverter", name="pv", parent="service", phases="AS", inverter_type="FOUR_QUADRANT",
-                       four_quadrant_control_mode="CONSTANT_PF", generator_status="ONLINE", rated_power=5000),
-            glm_object("solar", parent="pv", panel_type="SINGLE_CRYSTAL_SILICON", efficiency=0.2, area=200, Insolation=90),
+            glm_object(
+                "inverter",
+                name="pv",
+                parent="service",
+                phases="AS",
+                inverter_type="FOUR_QUADRANT",
+                four_quadrant_control_mode="CONSTANT_PF",
+                generator_status="ONLINE",
+                rated_power=5000,
+            ),
+            glm_object(
+                "solar", parent="pv", panel_type="SINGLE_CRYSTAL_SILICON", efficiency=0.2, area=200, Insolation=90
+            ),
         ]
-    )  # fmt: skip
+    )
     customers = one_site(bus="far", vehicles=40, daily_kwh=15)
     results = run(
         write_study(tmp_path, glm, customers=customers, strategies=["day-ahead", "lrp-optimal"]), tmp_path / "out"
@@ -217,3 +227,25 @@ def test_solar_from_the_study_is_taken_off_the_buildings_load(tmp_path):
         [5, -7]
     )
     assert results.summary.loc[0, "target_miss_kwh"] < 0.01
+
+
+def test_a_rehearsal_finds_the_tap_that_evs_leave_too_low(tmp_path):
+    """Cheap charging on phase A lifts phase B through their coupling, so B's tap steps down, and stays down."""
+    coupled = line_feeder("NR").replace("z22", "z12 0.2+1.5j;\n  z21 0.2+1.5j;\n  z22")
+    glm = "".join(
+        [
+            coupled.replace("object load", "object node"),
+            glm_object("load", name="on_a", parent="shop", phases="AN"),
+            regulator("shop", "boosted", Control="OUTPUT_VOLTAGE"),
+            load_on("boosted", "on_b", "BN", feet=52800),
+        ]
+    )
+    customers = {
+        "sites": [{"name": "a", "bus": "on_a", "class": "morning"}, {"name": "b", "bus": "on_b", "class": "evening"}],
+        "classes": {"morning": fleet(4, 7.2, 7.2, "08:00-12:00"), "evening": fleet(4, 7.2, 10, "14:00-20:00")},
+    }
+    strategies = [{"ac-dispatch": {"label": "unrehearsed", "rehearsals": 0}}, "ac-dispatch"]
+    study = write_study(tmp_path, glm, period={"days": 2}, customers=customers, strategies=strategies)
+    summary = run(study, tmp_path / "out").summary
+    assert summary["undervoltage_hours"].gt(0).tolist() == [True, False]
+    assert summary.loc[1, ["infeasible_days", "ev_unmet_kwh"]].tolist() == [0, 0]

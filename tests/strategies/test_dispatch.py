@@ -35,7 +35,7 @@ def first_day(study):
     prepared = prepare_study(resolve_study(study))
     survey = prepared.survey
     outlook = NetworkOutlook.of(survey.circuit, survey.layout.base_v, survey.settings)
-    Operator(Spy(), prepared.inputs, lambda: outlook).offer(0)
+    Operator(Spy(), prepared.inputs, outlook).offer(0)
     return days[0], next(outlook.models(np.array([0])))[0]
 
 

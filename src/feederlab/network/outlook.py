@@ -33,13 +33,22 @@ class NetworkOutlook:
 
     def anchored(self, load_kva: Complexes, surveyed_pu: Floats) -> "NetworkOutlook":
         """Make the model agree with GridLAB-D's voltages without EVs, so that only their effect is modelled."""
-        modelled_pu = np.empty_like(surveyed_pu)
-        for model, cases in self.models(np.arange(len(load_kva))):
-            modelled_pu[cases] = model.voltage_pu(load_kva[cases])
-        return replace(self, corrections_pu=surveyed_pu - modelled_pu)
+        return replace(self, corrections_pu=surveyed_pu - self.voltage_pu(np.arange(len(load_kva)), load_kva))
 
-    def correction_pu(self, steps: Ints) -> Floats | float:
-        return 0.0 if self.corrections_pu is None else self.corrections_pu[steps]
+    def lowered(self, steps: Ints, by_pu: Floats) -> "NetworkOutlook":
+        """An anchored outlook that expects less voltage at those steps."""
+        assert self.corrections_pu is not None
+        corrections_pu = self.corrections_pu.copy()
+        corrections_pu[steps] -= by_pu
+        return replace(self, corrections_pu=corrections_pu)
+
+    def voltage_pu(self, steps: Ints, load_kva: Complexes, cut_off: float = 0.0) -> Floats:
+        """For a row of loads at each of `steps`. A channel that is cut off from the source gets `cut_off`."""
+        voltage_pu = np.empty(load_kva.shape)
+        for model, cases in self.models(steps):
+            correction_pu = 0 if self.corrections_pu is None else self.corrections_pu[steps[cases]]
+            voltage_pu[cases] = np.where(model.is_live, model.voltage_pu(load_kva[cases]) + correction_pu, cut_off)
+        return voltage_pu
 
     def models(self, steps: Ints) -> Iterator[tuple[PlanningModel, Bools]]:
         """Each distinct model among these steps, with the steps at which it applies."""

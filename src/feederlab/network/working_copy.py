@@ -42,6 +42,8 @@ class WorkingCopy:
     data_files: dict[Path, str]
     """The players and weather files that the model reads, and the name of each one's copy."""
     settings: list[str]
+    has_controls: bool
+    """Whether taps, capacitors or inverters answer to the voltage or the load."""
     is_steady: bool
     """Whether nothing in the model changes by itself, so that only the study's loads move its voltages."""
 
@@ -75,7 +77,8 @@ def make_working_copy(
     if not layout.meters:
         raise InputError.at(glm.place, "the model has no loads, and so no customer voltage to judge")
     data_files = _gather_data_files(glm, folders)
-    is_steady = not any(meter.has_own_load for meter in layout.meters) and _is_steady(glm)
+    has_controls = any(map(_is_automatic, glm.objects()))
+    is_steady = not has_controls and not any(meter.has_own_load for meter in layout.meters) and _is_steady(glm)
     glm.remove(list(glm.blocks("clock")))
     wiring = trace_wiring(glm)
     _tune_solver(glm, wiring, tolerance_pu)
@@ -83,7 +86,7 @@ def make_working_copy(
     settings = [*_ENGINE_SETTINGS, f"#set randomseed={seed % (2**31 - 1) + 1}"]  # 0 would seed from the time of day
     if may_stay_unbalanced([item.name for item in glm.objects()]):
         settings.append(SKIP_BALANCING)
-    return WorkingCopy(glm, layout, wiring, data_files, settings, is_steady)
+    return WorkingCopy(glm, layout, wiring, data_files, settings, has_controls, is_steady)
 
 
 def _gather_data_files(glm: Glm, folders: Sequence[Path]) -> dict[Path, str]:
@@ -102,6 +105,12 @@ def _gather_data_files(glm: Glm, folders: Sequence[Path]) -> dict[Path, str]:
     return copies
 
 
+def _is_automatic(item: Block) -> bool:
+    if item.kind in _CONTROL_PROPERTY:
+        return item.get(_CONTROL_PROPERTY[item.kind]) not in (None, "MANUAL")
+    return item.kind == "volt_var_control" or "VOLT" in (item.get("four_quadrant_control_mode") or "")
+
+
 def _is_steady(glm: Glm) -> bool:
     schedules = {
         item.text.split()[1].rstrip("{")
@@ -109,9 +118,7 @@ def _is_steady(glm: Glm) -> bool:
         if isinstance(item, Verbatim) and item.keyword == "schedule"
     }
     for item in glm.objects():
-        if item.kind not in (*BUS_CLASSES, *LINK_CLASSES) and not _PASSIVE_CLASS.fullmatch(item.kind):
-            return False
-        if item.kind == "motor" or item.get(_CONTROL_PROPERTY.get(item.kind, "")) not in (None, "MANUAL"):
+        if item.kind == "motor" or not (item.kind in BUS_CLASSES + LINK_CLASSES or _PASSIVE_CLASS.fullmatch(item.kind)):
             return False
         if schedules and any(re.split(r"[*+ ]", entry.value)[0] in schedules for entry in item.properties):
             return False

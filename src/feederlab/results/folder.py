@@ -40,6 +40,10 @@ class StrategyFolder:
         return self.path / "feeder"
 
     @property
+    def rehearsal_copy(self) -> Path:
+        return self.path / "rehearsal"
+
+    @property
     def profile(self) -> Path:
         return self.path / "profile_kw.npy"
 

@@ -1,13 +1,18 @@
 """Dispatch under the planning model's full AC power flow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from feederlab.arrays import Complexes, Floats, Ints
 from feederlab.network.outlook import NetworkOutlook
-from feederlab.strategies.base import Day
+from feederlab.strategies.base import Day, Plan
 from feederlab.strategies.dispatch import MarginPu, VoltageDispatch, VoltageModel
+
+_BEYOND_CONTROLS_PU = 0.03
+"""More than the usual bands of regulators: with this much room, no tap can bring a customer to the limit."""
 
 
 @dataclass(frozen=True)
@@ -16,11 +21,7 @@ class _AcFlow:
     limit_pu: float
 
     def headroom_pu(self, steps: Ints, load_kva: Complexes) -> Floats:
-        headroom_pu = np.empty(load_kva.shape)
-        for model, cases in self.network.models(steps):
-            voltage_pu = model.voltage_pu(load_kva[cases]) + self.network.correction_pu(steps[cases])
-            headroom_pu[cases] = np.where(model.is_live, voltage_pu - self.limit_pu, np.inf)
-        return headroom_pu
+        return self.network.voltage_pu(steps, load_kva, cut_off=np.inf) - self.limit_pu
 
     def slopes_pu_per_kw(self, steps: Ints, load_kva: Complexes, channels: Ints) -> Floats:
         slopes = np.empty(load_kva.shape)
@@ -33,11 +34,35 @@ class _AcFlow:
 
 class AcDispatch(VoltageDispatch):
     name = "ac-dispatch"
-    needs = frozenset({"forecast", "network"})
+    needs = frozenset({"forecast", "network", "rehearsal"})
 
     margin_pu: MarginPu = 1e-4
     """The default covers the difference between the planning model's solution and GridLAB-D's."""
+    rehearsals: Annotated[int, Field(ge=0, le=20)] = 5
+    """On a feeder with automatic controls, how often a day may be tried in GridLAB-D and planned again."""
 
     def voltage_model(self, day: Day, limit_pu: float) -> VoltageModel:
         assert day.network is not None
         return _AcFlow(day.network, limit_pu)
+
+    def plan(self, day: Day) -> Plan:
+        """The first plan that holds in rehearsal, or else the one that came closest."""
+        plan, tried = super().plan(day), []
+        for attempt in range(self.rehearsals if day.rehearse else 0):
+            assert day.rehearse and day.network and plan.schedule_kwh is not None
+            steps = np.arange(np.flatnonzero(day.charging.max_kwh.any(axis=0)).max(initial=0) + 1)
+            expected_pu = day.network.voltage_pu(steps, day.load_kva(steps, plan.schedule_kwh[:, steps]), np.inf)
+            if not attempt and expected_pu.min() > day.min_voltage_pu + _BEYOND_CONTROLS_PU:
+                break
+            found_pu = day.rehearse(plan.schedule_kwh[:, steps])
+            if found_pu is None:
+                break
+            is_live = np.isfinite(expected_pu)
+            tried.append(replace(plan, shortfall_pu=max(day.min_voltage_pu - found_pu[is_live].min(initial=1), 0)))
+            surprise_pu = np.where(is_live, np.maximum(expected_pu - found_pu, 0), 0)
+            was_foreseen = not (surprise_pu[found_pu < day.min_voltage_pu] > self.margin_pu / 2).any()
+            if was_foreseen or attempt + 1 == self.rehearsals:
+                break
+            day = replace(day, network=day.network.lowered(steps, surprise_pu))
+            plan = super().plan(day)
+        return min(tried, key=lambda plan: plan.shortfall_pu, default=plan)

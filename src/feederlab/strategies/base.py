@@ -1,11 +1,12 @@
 """The interface of a DSO strategy: one method, from what the DSO knows of a day to its plan."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, Literal
 
-from feederlab.arrays import Complexes, Floats
+from feederlab.arrays import Complexes, Floats, Ints
 from feederlab.customers.sites import ChargingDay, Site
 from feederlab.network.layout import Layout
 from feederlab.study.calendar import Calendar
@@ -15,7 +16,7 @@ from feederlab.tariffs.curves import PriceCurves
 if TYPE_CHECKING:
     from feederlab.network.outlook import NetworkOutlook
 
-Need = Literal["forecast", "network", "history"]
+Need = Literal["forecast", "network", "rehearsal", "history"]
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,21 @@ class Day:
     background_kva: Complexes | None = None
     """The forecast of each channel's load, with the charging that earlier plans put into these steps."""
     network: "NetworkOutlook | None" = None
+    rehearse: Callable[[Floats], Floats | None] | None = None
+    """Tries the sites' kWh for the day's first steps in GridLAB-D. Only a feeder with automatic controls has it."""
     history: MeterHistory | None = None
     profile_kwh: Floats | None = None
     """The charging that the study's file prescribes, for the `profile` strategy."""
+
+    @cached_property
+    def meter_of_site(self) -> Ints:
+        return self.layout.indices(site.meter for site in self.sites)
+
+    def load_kva(self, steps: Ints, ev_kwh: Floats) -> Complexes:
+        """Each channel's load at those steps, given the sites' kWh with a column for each."""
+        assert self.background_kva is not None
+        ev_kw = self.layout.gather(ev_kwh.T / self.calendar.step_h, self.meter_of_site)
+        return self.background_kva[steps] + self.layout.spread(ev_kw)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,6 @@ from feederlab.strategies.dispatch_program import DispatchProgram
 
 _TOLERANCE_PU = 2e-6
 _MOST_INWARDS_PU = 5e-4
-_PLAIN_ROUNDS = 5
 _ROWS_PER_STEP = 4
 _MAX_ROUNDS = 200
 _MAX_HALVINGS = 30
@@ -65,7 +64,7 @@ def dispatch(day: Day, model: VoltageModel, *, shared_profile: bool = False) -> 
     feeder = _LoadedFeeder(day, model)
     previous_kwh = np.zeros((len(day.sites), len(steps)))
     probed_kwh, headroom_pu = feeder.probe(steps, previous_kwh)
-    deficit_pu, excess_when_cut_pu = np.maximum(-headroom_pu, 0), np.full_like(headroom_pu, np.inf)
+    deficit_pu, progress = np.maximum(-headroom_pu, 0), _CutProgress(headroom_pu.shape)
     for rounds in range(_MAX_ROUNDS):
         schedule_kwh, caused_pu, worst_pu = program.solve()
         moved = (schedule_kwh[:, steps] != previous_kwh).any(axis=0)
@@ -75,12 +74,7 @@ def dispatch(day: Day, model: VoltageModel, *, shared_profile: bool = False) -> 
         cases, channels = _deepest(excess_pu, rounds)
         if not len(cases):
             break
-        # With hundreds of sites, tangents alone close in very slowly. Where the last one did not halve the excess,
-        # the next is moved inwards by that much, which gives up a sliver of room and ends the search.
-        row_excess_pu = excess_pu[cases, channels]
-        is_slow = (row_excess_pu > excess_when_cut_pu[cases, channels] / 2) & (rounds >= _PLAIN_ROUNDS)
-        inwards_pu = np.where(is_slow, np.minimum(2 * row_excess_pu, _MOST_INWARDS_PU), 0)
-        excess_when_cut_pu[cases, channels] = row_excess_pu
+        inwards_pu = progress.inwards_pu(cases, channels, excess_pu[cases, channels])
         slopes = feeder.slopes_pu_per_kwh(steps[cases], probed_kwh[:, cases], channels)
         intercepts = headroom_pu[cases, channels] - inwards_pu - (slopes * probed_kwh[:, cases].T).sum(axis=1)
         program.add_voltage_rows(steps[cases], intercepts, slopes, deficit_pu[cases, channels])
@@ -98,38 +92,51 @@ def _deepest(excess_pu: Floats, rounds: int) -> tuple[Ints, Ints]:
     return cases, ranked[cases, ranks]
 
 
+class _CutProgress:
+    """With hundreds of sites, tangents alone close in very slowly.
+
+    Once two cuts in a row have failed to halve a channel's excess, its next cuts are moved inwards by twice that
+    excess. This gives up a sliver of room, and ends the search. A linear model never needs a second cut.
+    """
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._last_excess_pu, self._slow_cuts = np.full(shape, np.inf), np.zeros(shape, dtype=np.int64)
+
+    def inwards_pu(self, cases: Ints, channels: Ints, excess_pu: Floats) -> Floats:
+        slow_cuts = self._slow_cuts[cases, channels]
+        was_slow = excess_pu > self._last_excess_pu[cases, channels] / 2
+        slow_cuts = np.where(was_slow | (slow_cuts >= 2), slow_cuts + 1, 0)
+        self._slow_cuts[cases, channels], self._last_excess_pu[cases, channels] = slow_cuts, excess_pu
+        return np.where(slow_cuts >= 2, np.minimum(2 * excess_pu, _MOST_INWARDS_PU), 0)
+
+
 class _LoadedFeeder:
     """A voltage model in terms of the sites' kWh, which have a column per case."""
 
     def __init__(self, day: Day, model: VoltageModel) -> None:
         self._day, self._model = day, model
-        self._meter_of_site = day.layout.indices([site.meter for site in day.sites])
 
     def probe(self, steps: Ints, ev_kwh: Floats) -> tuple[Floats, Floats]:
         """The headroom at that charging or, where the voltage collapses under it, at a fraction of it."""
         ev_kwh = ev_kwh.copy()
-        headroom_pu = self._model.headroom_pu(steps, self._load_kva(steps, ev_kwh))
+        headroom_pu = self._model.headroom_pu(steps, self._day.load_kva(steps, ev_kwh))
         for _ in range(_MAX_HALVINGS):
             failed = np.isnan(headroom_pu).any(axis=1)
             if not failed.any():
                 return ev_kwh, headroom_pu
             ev_kwh[:, failed] /= 2
             headroom_pu[failed] = self._model.headroom_pu(
-                steps[failed], self._load_kva(steps[failed], ev_kwh[:, failed])
+                steps[failed], self._day.load_kva(steps[failed], ev_kwh[:, failed])
             )
         time = self._day.calendar.time_of(self._day.charging.steps.start + int(steps[failed][0]))
         raise RunError(f"at {time.isoformat(timespec='minutes')}, the feeder cannot carry its load even without EVs")
 
     def slopes_pu_per_kwh(self, steps: Ints, ev_kwh: Floats, channels: Ints) -> Floats:
         layout = self._day.layout
-        per_channel = self._model.slopes_pu_per_kw(steps, self._load_kva(steps, ev_kwh), channels)
-        return layout.total(per_channel * layout.share_of_channel)[:, self._meter_of_site] / self._day.calendar.step_h
-
-    def _load_kva(self, steps: Ints, ev_kwh: Floats) -> Complexes:
-        day = self._day
-        assert day.background_kva is not None
-        ev_kw = day.layout.gather(ev_kwh.T / day.calendar.step_h, self._meter_of_site)
-        return day.background_kva[steps] + day.layout.spread(ev_kw)
+        per_channel = self._model.slopes_pu_per_kw(steps, self._day.load_kva(steps, ev_kwh), channels)
+        return (
+            layout.total(per_channel * layout.share_of_channel)[:, self._day.meter_of_site] / self._day.calendar.step_h
+        )
 
 
 def squared_to_headroom_pu(squared_pu: Floats, limit_pu: float) -> Floats:

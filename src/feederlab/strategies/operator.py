@@ -1,12 +1,12 @@
 """The DSO from day to day: it briefs its strategy, and stands by what it has published."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from feederlab.arrays import Bools, Floats
+from feederlab.arrays import Bools, Complexes, Floats
 from feederlab.customers.sites import carried_over, charging_day, horizon_days
 from feederlab.strategies.base import Day, MeterHistory, Plan, Strategy
 from feederlab.study.setup import Inputs
@@ -14,6 +14,7 @@ from feederlab.tariffs.curves import PriceCurves
 
 if TYPE_CHECKING:
     from feederlab.network.outlook import NetworkOutlook
+    from feederlab.network.rehearsal import Rehearsal
 
 
 @dataclass(frozen=True)
@@ -33,34 +34,39 @@ class Operator:
         self,
         strategy: Strategy,
         inputs: Inputs,
-        load_network: "Callable[[], NetworkOutlook]",
+        network: "NetworkOutlook | None" = None,
+        rehearsal: "Rehearsal | None" = None,
         profile_kw: Floats | None = None,
     ) -> None:
         self._strategy, self._inputs, self._profile_kw = strategy, inputs, profile_kw
-        self._network = load_network() if strategy.requires("network") else None
+        self._network, self._rehearsal = network, rehearsal
+        self._meter_of_site = inputs.setup.layout.indices(site.meter for site in inputs.setup.sites)
         self._yesterday: Offer | None = None
 
     def offer(self, index: int, history: MeterHistory | None = None) -> Offer:
         """Plan the day. Call it for each day in turn."""
         day = self._brief(index, history)
         plan = self._strategy.plan(day)
-        self._yesterday = self._with_overnight_stays(day, plan)
-        return self._yesterday
+        offer = self._yesterday = self._with_overnight_stays(day, plan)
+        if self._rehearsal and offer.planned_kwh is not None:
+            today = day.calendar.steps_of(index)
+            self._rehearsal.advance(self._driven_kva(today.start, offer.planned_kwh[:, : today.stop - today.start]))
+        return offer
 
     def _brief(self, index: int, history: MeterHistory | None) -> Day:
         inputs, setup = self._inputs, self._inputs.setup
         calendar, layout = setup.calendar, setup.layout
         charging = charging_day(setup.sites, inputs.building_kw, calendar, index, horizon_days(setup.sites))
         steps = charging.steps
+        promised_kwh = np.zeros_like(charging.max_kwh)
+        if self._yesterday and self._yesterday.planned_kwh is not None:
+            promised_kwh = self._carried(self._yesterday.planned_kwh, index)
         background_kva, network = None, self._network and self._network.during(steps)
         if self._strategy.requires("forecast"):
             background_kva = inputs.forecast_kva(steps)
             if network and inputs.surveyed_pu is not None:
                 network = network.anchored(background_kva, inputs.surveyed_pu[steps])
-            if self._yesterday and self._yesterday.planned_kwh is not None:
-                promised_kw = self._carried(self._yesterday.planned_kwh, index).T / calendar.step_h
-                meters = layout.indices(site.meter for site in setup.sites)
-                background_kva += layout.spread(layout.gather(promised_kw, meters))
+            background_kva += layout.spread(self._by_meter_kw(promised_kwh))
         return Day(
             calendar=calendar,
             index=index,
@@ -72,9 +78,22 @@ class Operator:
             layout=layout,
             background_kva=background_kva,
             network=network,
+            rehearse=partial(self._rehearse, steps.start, promised_kwh) if self._rehearsal else None,
             history=history,
             profile_kwh=None if self._profile_kw is None else self._profile_kw[steps].T * calendar.step_h,
         )
+
+    def _rehearse(self, first_step: int, promised_kwh: Floats, ev_kwh: Floats) -> Floats | None:
+        assert self._rehearsal
+        return self._rehearsal.trial(self._driven_kva(first_step, promised_kwh[:, : ev_kwh.shape[1]] + ev_kwh))
+
+    def _driven_kva(self, first_step: int, ev_kwh: Floats) -> Complexes:
+        driven_kva = self._inputs.driven_kva_over(self._inputs.setup.calendar)
+        return driven_kva[first_step : first_step + ev_kwh.shape[1]] + self._by_meter_kw(ev_kwh)
+
+    def _by_meter_kw(self, ev_kwh: Floats) -> Floats:
+        setup = self._inputs.setup
+        return setup.layout.gather(ev_kwh.T / setup.calendar.step_h, self._meter_of_site)
 
     def _with_overnight_stays(self, day: Day, plan: Plan) -> Offer:
         """Vehicles that arrived yesterday keep yesterday's prices and schedule until they leave."""

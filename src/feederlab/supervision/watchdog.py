@@ -32,7 +32,7 @@ class Watchdog:
         """A launcher passes its children's `exit_codes`, taken before the call."""
         self._advance_clock()
         ended = {name: code for name, code in (exit_codes or {}).items() if code is not None}
-        gone = {name for name, status in self.statuses.items() if _cpu_s(status.pid) is None} | set(ended)
+        gone = {name for name, status in self.statuses.items() if _has_ended(status.pid)} | set(ended)
         for name in self._names:  # read after the above, so that a process that has ended has had its last word
             status = read_status(self._folder, name)
             if status and status != self.statuses.get(name):
@@ -79,9 +79,13 @@ class Watchdog:
             return None
         culprit = min(suspects, key=lambda name: (suspects[name].state != "working", suspects[name].time_s))
         moved_at_s = max(self._changed_at_s[name] for name in self._names if name != BROKER)
-        cpu_s, idle_s = _cpu_s(suspects[culprit].pid) or 0.0, self._setup.idle_timeout_s
-        if moved_at_s > self._busy_at_s or abs(cpu_s - self._cpu_s) > max(_IDLE_CPU_SHARE * idle_s, 0.1):
-            self._busy_at_s, self._cpu_s = self._now_s, cpu_s
+        idle_s = self._setup.idle_timeout_s
+        if moved_at_s > self._busy_at_s:
+            self._busy_at_s = self._now_s
+        elif self._now_s - self._busy_at_s > idle_s / 4:  # not sooner, since finding children scans all processes
+            cpu_s = _cpu_s(suspects[culprit].pid)
+            if abs(cpu_s - self._cpu_s) > max(_IDLE_CPU_SHARE * idle_s, 0.1):
+                self._busy_at_s, self._cpu_s = self._now_s, cpu_s
         doing = suspects[culprit].activity
         # A second's grace lets a silent broker, which idles everyone, be named first.
         if self._now_s - self._busy_at_s > idle_s + 1:
@@ -96,13 +100,21 @@ class Watchdog:
         return f"; its log ends: {lines[-1].strip()[:300]}" if lines and "error" in lines[-1].lower() else ""
 
 
-def _cpu_s(pid: int) -> float | None:
-    """None if the process has ended."""
+def _cpu_s(pid: int) -> float:
+    """With that of its children."""
     try:
         process = psutil.Process(pid)
-        return None if process.status() == psutil.STATUS_ZOMBIE else float(sum(process.cpu_times()[:2]))
+        family = [process, *process.children(recursive=True)]
+        return float(sum(sum(member.cpu_times()[:4]) for member in family))
     except psutil.Error:
-        return None
+        return 0.0
+
+
+def _has_ended(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def _how_it_ended(exit_code: int | None) -> str:
