@@ -54,7 +54,7 @@ def write_bare_inputs(results: Path, folder: Path) -> None:
     model = (results / "feeder" / "model.glm").read_text()
     model = model[: model.index("class feederlab_ticker")]
     model = re.sub(r"default_maximum_voltage_error .*;", "default_maximum_voltage_error 1e-3;", model)
-    model = re.sub(r"^#set (?!show_progress).*\n|^schedule [^}]*}\n", "", model, flags=re.MULTILINE)
+    model = re.sub(r"^#set (?!show_progress).*\n", "", model, flags=re.MULTILINE)
     (folder / "bare.glm").write_text(model)
     meters = pd.read_parquet(results / "meters.parquet")
     meters["value"] = [f"{p * 1e3:.2f}{q * 1e3:+.2f}j" for p, q in zip(meters["p_kw"], meters["q_kvar"], strict=True)]

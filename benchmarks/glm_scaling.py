@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -57,23 +58,26 @@ def load_s(folder: Path) -> float:
     return float(done.stdout.split()[-1])
 
 
+def compare(title: str, seconds: Callable[[int], float], rounds: int) -> None:
+    """The two sizes take turns, and the small one runs ten times a turn, so that a slow spell hits both alike."""
+    pairs = [(sum(seconds(0) for _ in range(10)) / 10, seconds(1)) for _ in range(rounds)]
+    small_s, large_s = sorted(pairs, key=lambda pair: pair[1] / pair[0])[rounds // 2]
+    print(f"{title}: {small_s:.2f} s and {large_s:.2f} s; median ratio {large_s / small_s:.1f}")
+
+
 def main() -> None:
     if not D0001.exists():
         print("skipped: set FEEDERLAB_DATA to the folder of public data")
         return
-    rows = []
     with tempfile.TemporaryDirectory() as name:
-        glm, folder = Path(name, "copies.glm"), Path(name, "working")
-        for count in (1, 10):
-            objects = write_copies(count, glm)
-            prepared_s = min(prepare_s(glm, folder) for _ in range(ROUNDS))
-            loaded_s = min(load_s(folder) for _ in range(ROUNDS))
-            model = folder / "model.glm"
+        folders = [Path(name, "one"), Path(name, "ten")]
+        glms = [folder.with_suffix(".glm") for folder in folders]
+        print("objects:", [write_copies(count, glm) for count, glm in zip((1, 10), glms, strict=True)])
+        compare("read and prepare", lambda size: prepare_s(glms[size], folders[size]), ROUNDS)
+        compare("the engine's load", lambda size: load_s(folders[size]), ROUNDS)
+        for model in (folder / "model.glm" for folder in folders):
             model.write_text(model.read_text().replace(SKIP_BALANCING, ""))
-            rows.append((objects, prepared_s, loaded_s, load_s(folder)))
-    titles = ("objects", "read and prepare, s", "engine's load, s", "engine's load with its own balancing, s")
-    for title, small, large in zip(titles, *rows, strict=True):
-        print(f"{title}: {small:,.5g} and {large:,.5g}; ratio {large / small:.1f}")
+        compare("the engine's load with its own balancing", lambda size: load_s(folders[size]), 1)
 
 
 if __name__ == "__main__":

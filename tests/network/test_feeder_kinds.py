@@ -237,12 +237,12 @@ def test_a_rehearsal_finds_the_tap_that_evs_leave_too_low(tmp_path):
             coupled.replace("object load", "object node"),
             glm_object("load", name="on_a", parent="shop", phases="AN"),
             regulator("shop", "boosted", Control="OUTPUT_VOLTAGE"),
-            load_on("boosted", "on_b", "BN", feet=52800),
+            load_on("boosted", "on_b", "BN", feet=105600),
         ]
     )
     customers = {
         "sites": [{"name": "a", "bus": "on_a", "class": "morning"}, {"name": "b", "bus": "on_b", "class": "evening"}],
-        "classes": {"morning": fleet(4, 7.2, 7.2, "08:00-12:00"), "evening": fleet(4, 7.2, 10, "14:00-20:00")},
+        "classes": {"morning": fleet(6, 7.2, 7.2, "08:00-12:00"), "evening": fleet(2, 7.2, 10, "14:00-20:00")},
     }
     strategies = [{"ac-dispatch": {"label": "unrehearsed", "rehearsals": 0}}, "ac-dispatch"]
     study = write_study(tmp_path, glm, period={"days": 2}, customers=customers, strategies=strategies)

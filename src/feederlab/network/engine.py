@@ -52,7 +52,11 @@ class Engine:
         return str(value)
 
     def number(self, name: str, property_name: str) -> complex:
-        return parse_complex(self.text(name, property_name))
+        text = self.text(name, property_name)
+        try:
+            return complex(text.partition(" ")[0])  # rectangular, as the working copy asks: the hot path
+        except ValueError:
+            return parse_complex(text)
 
     def real(self, name: str, property_name: str) -> float:
         return self.number(name, property_name).real

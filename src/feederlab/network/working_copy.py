@@ -10,7 +10,7 @@ from feederlab.errors import InputError, Problems
 from feederlab.network.clock import add_ticker, clock_for, write_clock_files
 from feederlab.network.engine import MODEL_FILE
 from feederlab.network.glm.guards import output_files
-from feederlab.network.glm.model import Block, Glm, Property, SourceLine, Verbatim
+from feederlab.network.glm.model import Block, Glm, Property, SourceLine, Statement, Verbatim
 from feederlab.network.glm.search import require_file
 from feederlab.network.glm.write import GlmText, write_glm
 from feederlab.network.layout import Layout
@@ -26,6 +26,7 @@ _ENGINE_SETTINGS = (
     "#set relax_naming_rules=1",
     "#set iteration_limit=200",
     "#set maximum_synctime=0",  # arming an alarm around every object at every sweep costs a sixth of the time
+    "#set complex_output_format=RECT",
     "#set double_format=%+.12lg",
     "#set complex_format=%+.12lg%+.12lg%c",
 )
@@ -78,7 +79,9 @@ def make_working_copy(
         raise InputError.at(glm.place, "the model has no loads, and so no customer voltage to judge")
     data_files = _gather_data_files(glm, folders)
     has_controls = any(map(_is_automatic, glm.objects()))
-    is_steady = not has_controls and not any(meter.has_own_load for meter in layout.meters) and _is_steady(glm)
+    _drop_unused_schedules(glm)
+    has_own_loads = any(meter.has_own_load for meter in layout.meters)
+    is_steady = not has_controls and not has_own_loads and all(map(_is_passive, glm.statements))
     glm.remove(list(glm.blocks("clock")))
     wiring = trace_wiring(glm)
     _tune_solver(glm, wiring, tolerance_pu)
@@ -111,18 +114,20 @@ def _is_automatic(item: Block) -> bool:
     return item.kind == "volt_var_control" or "VOLT" in (item.get("four_quadrant_control_mode") or "")
 
 
-def _is_steady(glm: Glm) -> bool:
-    schedules = {
-        item.text.split()[1].rstrip("{")
-        for item in glm.statements
-        if isinstance(item, Verbatim) and item.keyword == "schedule"
-    }
-    for item in glm.objects():
-        if item.kind == "motor" or not (item.kind in BUS_CLASSES + LINK_CLASSES or _PASSIVE_CLASS.fullmatch(item.kind)):
-            return False
-        if schedules and any(re.split(r"[*+ ]", entry.value)[0] in schedules for entry in item.properties):
-            return False
-    return True
+def _drop_unused_schedules(glm: Glm) -> None:
+    """Each change in a schedule costs a sweep of the feeder, even once the loads that followed it are replaced."""
+    texts = {entry.value for item in glm.objects() for entry in item.properties}
+    texts |= {item.text for item in glm.statements if isinstance(item, Verbatim) and item.keyword != "schedule"}
+    mentions = "\n".join(texts)
+    schedules = (item for item in glm.statements if isinstance(item, Verbatim) and item.keyword == "schedule")
+    glm.remove([item for item in schedules if item.text.replace("{", " ").split()[1].strip('"') not in mentions])
+
+
+def _is_passive(statement: Statement) -> bool:
+    if isinstance(statement, Verbatim):
+        return statement.keyword != "schedule"
+    is_network = statement.kind in BUS_CLASSES + LINK_CLASSES and statement.kind != "motor"
+    return statement.keyword != "object" or is_network or bool(_PASSIVE_CLASS.fullmatch(statement.kind))
 
 
 def _tune_solver(glm: Glm, wiring: Wiring, tolerance_pu: float) -> None:

@@ -41,7 +41,10 @@ class Block:
 
     def find(self, name: str) -> Property | None:
         """The last of that name, since that is the one that counts."""
-        return next((item for item in reversed(self.properties) if item.name == name), None)
+        for item in reversed(self.properties):
+            if item.name == name:
+                return item
+        return None
 
     def get(self, name: str) -> str | None:
         item = self.find(name)
