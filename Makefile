@@ -10,7 +10,7 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 -m "not slow"
 
-# Installing from a wheel, and whole studies on the public data.
+# The longer federations, installing from a wheel, and whole studies on the public data.
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -n 2 -m slow
 

@@ -26,7 +26,7 @@ IMPATIENT = {"idle_timeout": "6s"}
 
 
 def long_study(folder):
-    return write_study(folder, period={"days": 3000}, run=IMPATIENT)
+    return write_study(folder, period={"days": 400}, run=IMPATIENT)
 
 
 def wait_until(condition):
@@ -83,9 +83,9 @@ def run_with(study, out, name, script):
         ("feeder", signal.SIGKILL, "feeder was killed by SIGKILL"),
         ("broker", signal.SIGKILL, "broker was killed by SIGKILL"),
         ("customers-1", signal.SIGSTOP, "customers-1 stalled"),
-        ("broker", signal.SIGSTOP, "broker has not answered"),
+        pytest.param("broker", signal.SIGSTOP, "broker has not answered", marks=pytest.mark.slow),
         ("launcher", signal.SIGINT, "interrupted by Ctrl-C"),
-        ("launcher", signal.SIGTERM, "interrupted by SIGTERM"),
+        pytest.param("launcher", signal.SIGTERM, "interrupted by SIGTERM", marks=pytest.mark.slow),
     ],
 )
 def test_a_signal_to_one_process(tmp_path, victim, number, cause):
@@ -100,6 +100,7 @@ def test_a_signal_to_one_process(tmp_path, victim, number, cause):
     assert_partial(out, cause)
 
 
+@pytest.mark.slow
 def test_the_launcher_is_killed_outright(tmp_path):
     out = tmp_path / "out"
     with subprocess.Popen([*COMMAND, "run", long_study(tmp_path), "--out", out]) as launcher:
@@ -114,7 +115,10 @@ def test_the_launcher_is_killed_outright(tmp_path):
     assert_partial(out, "stopped before the end")
 
 
-@pytest.mark.parametrize(("number", "cause"), [(signal.SIGKILL, "dso ended"), (signal.SIGSTOP, "dso stalled")])
+@pytest.mark.parametrize(
+    ("number", "cause"),
+    [(signal.SIGKILL, "dso ended"), pytest.param(signal.SIGSTOP, "dso stalled", marks=pytest.mark.slow)],
+)
 def test_under_helics_run(tmp_path, number, cause):
     out = tmp_path / "out"
     runner = export(long_study(tmp_path), out)

@@ -92,6 +92,7 @@ def test_two_runs_at_once_while_the_default_ports_are_held(tmp_path, alone):
         assert_same_tables(tmp_path / name, alone)
 
 
+@pytest.mark.slow
 def test_the_shipped_helics_file(tmp_path):
     for package in ("configs", "glm"):
         shutil.copytree(files(f"feederlab.{package}"), tmp_path / package)

@@ -7,6 +7,7 @@ from feederlab.runner import run
 from kit import by_clock, cli, one_site, shop_limit_kw, shop_voltage_pu, steady_load, write_study
 
 
+@pytest.mark.slow
 def test_the_shipped_study_breaks_the_limit_with_hourly_prices_and_holds_it_with_load_responsive_ones(tmp_path):
     chosen = [word for name in ("day-ahead", "lasso", "lrp-optimal") for word in ("--strategy", name)]
     done = cli("run", "ieee13", "--out", "out", *chosen, cwd=tmp_path)
@@ -42,6 +43,7 @@ def test_prices_alone_keep_a_site_to_the_power_that_the_line_can_carry(tmp_path,
     assert row.undervoltage_hours == 0
 
 
+@pytest.mark.slow
 def test_slopes_mean_the_same_at_any_step(tmp_path):
     strategies = [{"lrp-constant": {"alpha": 0.001}}, {"lrp-inverse-rank": {"eta": {"fleet": 0.001}}}]
     hourly, fine = (
@@ -56,6 +58,18 @@ def test_slopes_mean_the_same_at_any_step(tmp_path):
     assert ev_kw["08:00":"13:00"].tolist() == pytest.approx([24.4, 19.4, 14.4, 9.4, 4.4, 0])
     for column in ("ev_energy_cost", "customer_bills", "alpha_revenue", "peak_kw"):
         assert fine.summary[column].tolist() == pytest.approx(hourly.summary[column].tolist(), rel=1e-5)
+
+
+def test_lasso_learns_from_the_history_days_to_spread_the_charging(tmp_path):
+    loads = {"daily": [10 * hour for hour in range(24)], "loads": ["shop"]}
+    customers = one_site(vehicles=100, daily_kwh=7)
+    study = write_study(
+        tmp_path, period={"history_days": 2}, feeder={"loads": loads}, customers=customers, strategies=["lasso"]
+    )
+    results = run(study, tmp_path / "out")
+    assert len(results.table("lasso", "feeder")) == 24
+    assert results.summary.loc[0, "min_voltage_pu"] == pytest.approx(0.95, abs=0.001)
+    assert shop_voltage_pu(80 + 700) < 0.91, "what charging at once would give"
 
 
 def test_prices_can_aim_at_a_profile_from_a_file(tmp_path):
@@ -92,6 +106,7 @@ def test_a_limit_that_no_schedule_can_hold_is_flagged(tmp_path):
     assert f"least violating one, up to {0.95 - shop_voltage_pu(600):.4f} pu short" in results.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_study_needs_no_sites(tmp_path):
     strategies = ["no-ev", "lrp-optimal", {"lrp-constant": {"alpha": 1}}]
     study = write_study(tmp_path, feeder={"loads": steady_load(90)}, customers={}, strategies=strategies)

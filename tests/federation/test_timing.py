@@ -67,8 +67,8 @@ def test_an_hour_of_charging_is_the_same_in_schedule_meter_and_bill(tmp_path, so
     [
         ("America/Los_Angeles", "2019-03-10", 23),
         ("America/Los_Angeles", "2019-11-03", 25),
-        ("Europe/Paris", "2022-03-27", 23),
-        ("Australia/Adelaide", "2022-04-03", 25),
+        pytest.param("Europe/Paris", "2022-03-27", 23, marks=pytest.mark.slow),
+        pytest.param("Australia/Adelaide", "2022-04-03", 25, marks=pytest.mark.slow),
     ],
 )
 def test_a_day_on_which_the_clocks_change(tmp_path, zone, start, hours):

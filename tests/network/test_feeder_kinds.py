@@ -40,10 +40,17 @@ def bank(name, connection, phases):
     )
 
 
-def regulator(start, end, **control):
+def regulator(start, end, band_width=40, band_center=2430, **control):
     settings = {"connect_type": "WYE_WYE", "regulation": 0.1, "raise_taps": 16, "lower_taps": 16, "time_delay": 30}
     return (
-        glm_object("regulator_configuration", name="taps", band_center=2430, band_width=40, **settings, **control)
+        glm_object(
+            "regulator_configuration",
+            name="taps",
+            band_center=band_center,
+            band_width=band_width,
+            **settings,
+            **control,
+        )
         + glm_object("regulator", name="booster", from_=start, to=end, phases="ABCN", configuration="taps")
         + glm_object("node", name=end, phases="ABCN", nominal_voltage=SOURCE_V)
     )
@@ -153,6 +160,7 @@ def test_a_house_and_a_submetered_ev_on_a_split_phase_service(tmp_path):
     assert voltage_pu["08:00"] == pytest.approx(expected_pu, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_prices_hold_the_limit_among_taps_capacitors_houses_and_pv_that_act_by_themselves(tmp_path):
     shape = "schedule shape {\n  * 0-8 * * * 0.3;\n  * 9-23 * * * 1;\n}\n"
     modules = "module residential;\nmodule generators;\n"
@@ -236,13 +244,13 @@ def test_a_rehearsal_finds_the_tap_that_evs_leave_too_low(tmp_path):
         [
             coupled.replace("object load", "object node"),
             glm_object("load", name="on_a", parent="shop", phases="AN"),
-            regulator("shop", "boosted", Control="OUTPUT_VOLTAGE"),
+            regulator("shop", "boosted", band_width=60, band_center=2400, Control="OUTPUT_VOLTAGE"),
             load_on("boosted", "on_b", "BN", feet=105600),
         ]
     )
     customers = {
         "sites": [{"name": "a", "bus": "on_a", "class": "morning"}, {"name": "b", "bus": "on_b", "class": "evening"}],
-        "classes": {"morning": fleet(6, 7.2, 7.2, "08:00-12:00"), "evening": fleet(2, 7.2, 10, "14:00-20:00")},
+        "classes": {"morning": fleet(8, 7.2, 7.2, "08:00-12:00"), "evening": fleet(2, 7.2, 10, "14:00-20:00")},
     }
     strategies = [{"ac-dispatch": {"label": "unrehearsed", "rehearsals": 0}}, "ac-dispatch"]
     study = write_study(tmp_path, glm, period={"days": 2}, customers=customers, strategies=strategies)

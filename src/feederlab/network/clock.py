@@ -31,11 +31,10 @@ def add_ticker(glm: Glm) -> None:
 
 
 def clock_for(calendar: Calendar) -> Block:
-    start = calendar.time_of(0)
     stop = calendar.time_of(calendar.steps) + timedelta(days=1)
     values = {
         "timezone": _zone_name(calendar),
-        "starttime": f"'{start:%Y-%m-%d %H:%M:%S}'",
+        "starttime": f"'{_start(calendar)}'",
         "stoptime": f"'{stop:%Y-%m-%d %H:%M:%S}'",
     }
     return Block("clock", "", [Property(name, value) for name, value in values.items()])
@@ -43,7 +42,7 @@ def clock_for(calendar: Calendar) -> Block:
 
 def write_clock_files(calendar: Calendar, folder: Path) -> None:
     ticks = (f"+{calendar.step_s - 1}s,{done}\n+1s,{done}\n" for done in range(1, calendar.steps + 2))
-    (folder / _TICK_FILE).write_text(f"{calendar.time_of(0):%Y-%m-%d %H:%M:%S},0\n{''.join(ticks)}")
+    (folder / _TICK_FILE).write_text(f"{_start(calendar)},0\n{''.join(ticks)}")
     # GridLAB-D prefers the table in its working folder to its own.
     years = range(calendar.start.year - 1, calendar.date_of(calendar.days).year + 2)
     sections = (f"[{year}]\n{_zone_name(calendar)}{_daylight_rule(calendar.timezone, year)}\n" for year in years)
@@ -52,11 +51,22 @@ def write_clock_files(calendar: Calendar, folder: Path) -> None:
 
 def _zone_name(calendar: Calendar) -> str:
     """The zone in POSIX form, such as PST+8PDT. The engine misreads half hours, and only its wall clock matters."""
+    standard, daylight = _seasons(calendar)
+    name = f"{_abbreviation(standard, 'LST')}{-round(_offset_h(standard)):+d}"
+    return name if _offset_h(standard) == _offset_h(daylight) else name + _abbreviation(daylight, "LDT")
+
+
+def _start(calendar: Calendar) -> str:
+    """In standard time. Given the wall clock, the engine is an hour out on the day that southern clocks change."""
+    standard, start = _seasons(calendar)[0], calendar.time_of(0)
+    wall = start - timedelta(hours=_offset_h(start) - _offset_h(standard))
+    return f"{wall:%Y-%m-%d %H:%M:%S} {_abbreviation(standard, 'LST')}"
+
+
+def _seasons(calendar: Calendar) -> list[datetime]:
+    """A day in standard time, and one in daylight time if there is any."""
     zone = ZoneInfo(calendar.timezone)
-    seasons = (datetime(calendar.start.year, month, 1, tzinfo=zone) for month in (1, 7))
-    standard, daylight = sorted(seasons, key=_offset_h)
-    name = f"{_abbreviation(standard, 'STD')}{-round(_offset_h(standard)):+d}"
-    return name if _offset_h(standard) == _offset_h(daylight) else name + _abbreviation(daylight, "DST")
+    return sorted((datetime(calendar.start.year, month, 1, tzinfo=zone) for month in (1, 7)), key=_offset_h)
 
 
 def _abbreviation(moment: datetime, fallback: str) -> str:

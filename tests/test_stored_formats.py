@@ -1,0 +1,26 @@
+"""What users stored with an earlier release still opens. The files in tests/stored are never rewritten."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from feederlab.runner import report, run
+
+STORED = Path(__file__).parent / "stored"
+
+
+def assert_has_the_stored_figures(summary):
+    stored = pd.read_csv(STORED / "results-1" / "summary.csv")
+    pd.testing.assert_frame_equal(summary[stored.columns], stored, check_dtype=False, rtol=1e-5, atol=1e-3)
+
+
+def test_a_result_folder_of_version_1(tmp_path):
+    results = report(shutil.copytree(STORED / "results-1", tmp_path / "results"))
+    assert_has_the_stored_figures(results.summary)
+    assert results.table("steered", "voltages")["voltage_pu"].min() == pytest.approx(0.9501, abs=2e-5)
+
+
+def test_a_study_of_version_1(tmp_path):
+    assert_has_the_stored_figures(run(STORED / "study-1" / "study.yaml", tmp_path).summary)
