@@ -124,3 +124,9 @@ def test_a_customer_that_is_low_without_evs_does_not_excuse_pulling_the_others_d
     plan = AcDispatch(margin_pu=0).plan(day)
     assert plan.schedule_kwh.max() == pytest.approx(shop_limit_kw(0.95), abs=0.2)
     assert plan.shortfall_pu == pytest.approx(0.95 - shop_voltage_pu(600), abs=1e-5)
+
+
+def test_power_is_steady_within_an_hour_of_one_price_and_one_load(tmp_path):
+    day, _ = first_day(write_study(tmp_path, period={"step": "1min"}, customers=one_site(vehicles=100, daily_kwh=5)))
+    kw = 60 * AcDispatch(margin_pu=0).plan(day).schedule_kwh[0, 8 * 60 : 11 * 60]
+    assert kw == pytest.approx(np.repeat([shop_limit_kw(0.95), 500 - shop_limit_kw(0.95), 0], 60), abs=0.05)

@@ -31,6 +31,10 @@ class NetworkOutlook:
     def during(self, steps: slice) -> "NetworkOutlook":
         return self if len(self.settings) == 1 else replace(self, settings=self.settings[steps])
 
+    def by_step(self) -> list[Floats]:
+        """All that can differ from step to step, with a row for each."""
+        return [rows for rows in (self.settings, self.corrections_pu) if rows is not None and len(rows) > 1]
+
     def anchored(self, load_kva: Complexes, surveyed_pu: Floats) -> "NetworkOutlook":
         """Make the model agree with GridLAB-D's voltages without EVs, so that only their effect is modelled."""
         return replace(self, corrections_pu=surveyed_pu - self.voltage_pu(np.arange(len(load_kva)), load_kva))

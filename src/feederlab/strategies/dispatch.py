@@ -11,12 +11,13 @@ from typing import Annotated, Protocol
 import numpy as np
 from pydantic import Field
 
-from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.arrays import Bools, Complexes, Floats, Ints
 from feederlab.errors import RunError
 from feederlab.strategies.base import Day, Plan, ScheduleStrategy
 from feederlab.strategies.dispatch_program import DispatchProgram
 
 _TOLERANCE_PU = 2e-6
+_SAME = 1e-9
 _MOST_INWARDS_PU = 5e-4
 _ROWS_PER_STEP = 4
 _MAX_ROUNDS = 200
@@ -56,30 +57,50 @@ def dispatch(day: Day, model: VoltageModel, *, shared_profile: bool = False) -> 
 
     If no schedule holds the limit, the headroom is negative and the schedule is the least violating one.
     """
-    labels = [site.site_class if shared_profile else site.name for site in day.sites]
-    program = DispatchProgram(day.price_per_kwh, day.charging, np.unique(labels, return_inverse=True)[1])
-    steps = np.flatnonzero(day.charging.max_kwh.any(axis=0))
-    if not program.has_choices:
-        return np.zeros_like(day.charging.max_kwh), np.inf
+    charging, schedule_kwh = day.charging, np.zeros_like(day.charging.max_kwh)
+    is_plugged_in = charging.max_kwh.any(axis=0)
+    if not is_plugged_in.any():
+        return schedule_kwh, np.inf
+    steps, repeats = _distinct_steps(day, is_plugged_in)
+    groups = np.unique([site.site_class if shared_profile else site.name for site in day.sites], return_inverse=True)[1]
+    program = DispatchProgram(
+        day.price_per_kwh[steps], charging.max_kwh[:, steps], charging.wanted_kwh, repeats, groups
+    )
     feeder = _LoadedFeeder(day, model)
-    previous_kwh = np.zeros((len(day.sites), len(steps)))
-    probed_kwh, headroom_pu = feeder.probe(steps, previous_kwh)
+    ev_kwh = np.zeros((len(day.sites), len(steps)))
+    probed_kwh, headroom_pu = feeder.probe(steps, ev_kwh)
     deficit_pu, progress = np.maximum(-headroom_pu, 0), _CutProgress(headroom_pu.shape)
     for rounds in range(_MAX_ROUNDS):
-        schedule_kwh, caused_pu, worst_pu = program.solve()
-        moved = (schedule_kwh[:, steps] != previous_kwh).any(axis=0)
-        previous_kwh = schedule_kwh[:, steps]
-        probed_kwh[:, moved], headroom_pu[moved] = feeder.probe(steps[moved], previous_kwh[:, moved])
-        excess_pu = -(headroom_pu + np.minimum(deficit_pu + caused_pu[steps, None], worst_pu))
+        before_kwh = ev_kwh
+        ev_kwh, caused_pu, worst_pu = program.solve()
+        moved = (ev_kwh != before_kwh).any(axis=0)
+        probed_kwh[:, moved], headroom_pu[moved] = feeder.probe(steps[moved], ev_kwh[:, moved])
+        excess_pu = -(headroom_pu + np.minimum(deficit_pu + caused_pu[:, None], worst_pu))
         cases, channels = _deepest(excess_pu, rounds)
         if not len(cases):
             break
         inwards_pu = progress.inwards_pu(cases, channels, excess_pu[cases, channels])
         slopes = feeder.slopes_pu_per_kwh(steps[cases], probed_kwh[:, cases], channels)
         intercepts = headroom_pu[cases, channels] - inwards_pu - (slopes * probed_kwh[:, cases].T).sum(axis=1)
-        program.add_voltage_rows(steps[cases], intercepts, slopes, deficit_pu[cases, channels])
-    has_collapsed = bool((probed_kwh != previous_kwh).any())
+        program.add_voltage_rows(cases, intercepts, slopes, deficit_pu[cases, channels])
+    schedule_kwh[:, is_plugged_in] = np.repeat(ev_kwh, repeats, axis=1)
+    has_collapsed = bool((probed_kwh != ev_kwh).any())
     return schedule_kwh, -day.min_voltage_pu if has_collapsed else float(headroom_pu.min())
+
+
+def _distinct_steps(day: Day, is_plugged_in: Bools) -> tuple[Ints, Ints]:
+    """The first of each run of identical steps with vehicles, and the run's length.
+
+    Planned as one, they keep the program small where the data is coarser than the step, and the power steady
+    where the solver would be free to switch it on and off.
+    """
+    assert day.background_kva is not None
+    facts = [day.price_per_kwh[:, None], day.charging.max_kwh.T, day.background_kva]
+    facts += day.network.by_step() if day.network else []
+    differs = np.any([(np.abs(np.diff(fact, axis=0)) > _SAME).any(axis=1) for fact in facts], axis=0)
+    firsts = np.flatnonzero(np.append(True, differs | np.diff(is_plugged_in)))
+    lengths = np.diff(firsts, append=len(is_plugged_in))
+    return firsts[is_plugged_in[firsts]], lengths[is_plugged_in[firsts]]
 
 
 def _deepest(excess_pu: Floats, rounds: int) -> tuple[Ints, Ints]:

@@ -5,7 +5,6 @@ import numpy as np
 from scipy import sparse
 
 from feederlab.arrays import Floats, Ints
-from feederlab.customers.sites import ChargingDay
 from feederlab.errors import RunError
 
 _SCALE = 1e3  # voltage rows in thousandths of a pu, and prices per MWh, suit the solver's tolerances
@@ -16,24 +15,26 @@ class DispatchProgram:
     """Sites with the same number in `group_of_site` get the same profile.
 
     The columns are each group's kWh in each of its plugged-in steps; the violation that EVs cause in each step;
-    and the worst violation of all.
+    and the worst violation of all. A step stands for `repeats` identical ones in a row.
     """
 
-    def __init__(self, price_per_kwh: Floats, charging: ChargingDay, group_of_site: Ints) -> None:
+    def __init__(
+        self, price_per_kwh: Floats, site_max_kwh: Floats, site_wanted_kwh: Floats, repeats: Ints, group_of_site: Ints
+    ) -> None:
         self._group_of_site, step_count = group_of_site, len(price_per_kwh)
         sizes = np.bincount(group_of_site)
         max_kwh, wanted_kwh = np.full((len(sizes), step_count), np.inf), np.full(len(sizes), np.inf)
-        np.minimum.at(max_kwh, group_of_site, charging.max_kwh)
-        np.minimum.at(wanted_kwh, group_of_site, charging.wanted_kwh)
+        np.minimum.at(max_kwh, group_of_site, site_max_kwh)
+        np.minimum.at(wanted_kwh, group_of_site, site_wanted_kwh)
         groups, steps = np.nonzero(max_kwh)
-        self._max_kwh, self.has_choices = max_kwh, len(groups) > 0
+        self._max_kwh, self._repeats = max_kwh, repeats.astype(np.float64)
         self._column_of = np.full(max_kwh.shape, -1)
         self._column_of[groups, steps] = np.arange(len(groups))
         self._violations = len(groups) + np.arange(step_count)
         self._worst = len(groups) + step_count
         self._columns = np.arange(self._worst + 1, dtype=np.int32)
         self._cost = np.zeros(len(self._columns))
-        self._cost[: len(groups)] = _SCALE * price_per_kwh[steps] * sizes[groups]
+        self._cost[: len(groups)] = _SCALE * price_per_kwh[steps] * repeats[steps] * sizes[groups]
         self._must_violate = False
 
         self._highs = highspy.Highs()
@@ -41,8 +42,8 @@ class DispatchProgram:
         self._highs.setOptionValue("solver", "simplex")
         upper = np.concatenate([max_kwh[groups, steps], np.full(step_count, np.inf), [0]])
         self._highs.addVars(len(upper), np.zeros_like(upper), upper)
-        energy_kwh = np.minimum(wanted_kwh, max_kwh.sum(axis=1))
-        self._add_rows(groups, np.arange(len(groups)), np.ones(len(groups)), energy_kwh, energy_kwh)
+        energy_kwh = np.minimum(wanted_kwh, max_kwh @ repeats)
+        self._add_rows(groups, np.arange(len(groups)), self._repeats[steps], energy_kwh, energy_kwh)
         self._add_violation_rows()
 
     def add_voltage_rows(
@@ -74,7 +75,9 @@ class DispatchProgram:
         self._highs.changeRowBounds(self._sum_row, 0, np.inf)
         worst = self._must_minimise(self._columns == self._worst)[self._worst]
         self._highs.changeColBounds(self._worst, 0, worst + _SLACK)
-        total = self._must_minimise(np.isin(self._columns, self._violations))[self._violations].sum()
+        weights = np.zeros(len(self._columns))
+        weights[self._violations] = self._repeats
+        total = self._must_minimise(weights) @ weights
         self._highs.changeRowBounds(self._sum_row, 0, total + _SLACK)
         return self._must_minimise(self._cost)
 
@@ -108,7 +111,7 @@ class DispatchProgram:
         signs = np.repeat([-1.0, 1.0], count)
         self._add_rows(np.tile(np.arange(count), 2), columns, signs, np.zeros(count), np.full(count, np.inf))
         self._sum_row = self._highs.getNumRow()
-        self._add_rows(np.zeros(count, np.int64), self._violations, np.ones(count), np.zeros(1), np.full(1, np.inf))
+        self._add_rows(np.zeros(count, np.int64), self._violations, self._repeats, np.zeros(1), np.full(1, np.inf))
 
     def _add_rows(self, rows: Ints, columns: Ints, values: Floats, lower: Floats, upper: Floats) -> None:
         matrix = sparse.csr_array((values, (rows, columns)), shape=(len(lower), len(self._columns)))
