@@ -58,7 +58,7 @@ def dispatch(day: Day, model: VoltageModel, *, shared_profile: bool = False) -> 
     If no schedule holds the limit, the headroom is negative and the schedule is the least violating one.
     """
     charging, schedule_kwh = day.charging, np.zeros_like(day.charging.max_kwh)
-    is_plugged_in = charging.max_kwh.any(axis=0)
+    is_plugged_in = np.asarray(charging.max_kwh.any(axis=0))
     if not is_plugged_in.any():
         return schedule_kwh, np.inf
     steps, repeats = _distinct_steps(day, is_plugged_in)
