@@ -3,7 +3,7 @@
 import numpy as np
 
 from feederlab.arrays import Floats
-from feederlab.network.rehearsal import Rehearsal
+from feederlab.network.remote import RemoteFeeder
 from feederlab.results.journal import write_day
 from feederlab.strategies.base import MeterHistory
 from feederlab.strategies.choice import choose_strategy
@@ -42,7 +42,7 @@ def _operator(process: Process) -> Operator:
 
         network = NetworkOutlook.of(Circuit.load(folder.circuit), setup.layout.base_v, inputs.settings)
     if folder.rehearsal_copy.exists():
-        rehearsal = Rehearsal(folder.rehearsal_copy, setup.layout, setup.calendar)
+        rehearsal = RemoteFeeder(folder.rehearsal_copy, setup.layout, setup.calendar)
     profile_kw = np.load(folder.profile) if folder.profile.exists() else None
     return Operator(strategy, inputs, network, rehearsal, profile_kw)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from feederlab.network.engine import Engine
+from feederlab.network.remote import RemoteFeeder
 from feederlab.network.simulator import FeederSimulator
 
 from .link import Turn, joined
@@ -16,7 +17,12 @@ def simulate(process: Process) -> None:
     driven_kva = process.inputs.driven_kva_over(calendar)
     process.status.update(activity="loading the feeder")
     engine = Engine(process.folder.working_copy)
-    simulator = FeederSimulator(engine, layout, calendar)
+    simulator = FeederSimulator(engine, layout, setup.calendar)
+    # The history has an engine of its own, so that every strategy's houses and taps start the study alike.
+    history, history_steps = (
+        RemoteFeeder(process.folder.history_copy, layout, calendar),
+        calendar.steps - setup.calendar.steps,
+    )
     subscriptions = [f"{name}/{key}" for name in groups for key in ("p_kw", "q_kvar")]
     with joined(process, ["voltage_pu", "p_kw", "q_kvar", "head"], subscriptions) as link:
 
@@ -26,7 +32,10 @@ def simulate(process: Process) -> None:
 
         for step in range(calendar.steps):
             link.take_turn(step, Turn.SOLVE, "solving")
-            readings = simulator.solve(driven_kva[step] + by_meter("p_kw", step) + 1j * by_meter("q_kvar", step))
+            if step == history_steps:
+                history.close()
+            feeder = history if step < history_steps else simulator
+            readings = feeder.solve(driven_kva[step] + by_meter("p_kw", step) + 1j * by_meter("q_kvar", step))
             link.publish("voltage_pu", step, readings.voltage_pu)
             link.publish("p_kw", step, readings.power_kva.real)
             link.publish("q_kvar", step, readings.power_kva.imag)

@@ -11,7 +11,7 @@ import numpy as np
 
 from feederlab.errors import InputError, Place
 from feederlab.inputs.sources import Source
-from feederlab.network.rehearsal import CAN_REHEARSE
+from feederlab.network.remote import CAN_RUN_TRIALS
 from feederlab.results.folder import ResultFolder, StrategyFolder, write_json
 from feederlab.strategies.choice import describe_strategy
 from feederlab.study.prepare import PreparedStudy
@@ -61,8 +61,10 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
         prepared.survey.circuit.save(folders[0].circuit)
     for entry, folder in zip(resolved.strategies, folders, strict=True):
         history_days = setup.history_days if entry.strategy.requires("history") else 0
-        prepared.copy.write(folder.working_copy, setup.calendar.with_history(history_days))
-        if CAN_REHEARSE and prepared.copy.has_controls and entry.strategy.requires("rehearsal"):
+        prepared.copy.write(folder.working_copy, setup.calendar)
+        if history_days:
+            prepared.copy.write(folder.history_copy, setup.calendar.with_history(history_days))
+        if CAN_RUN_TRIALS and not prepared.planning_model_is_exact and entry.strategy.requires("rehearsal"):
             prepared.copy.write(folder.rehearsal_copy, setup.calendar)
         if entry.label in resolved.profiles_kw:
             np.save(folder.profile, resolved.profiles_kw[entry.label])

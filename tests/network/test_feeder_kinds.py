@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from feederlab.runner import InputError, check, run
+from feederlab.runner import InputError, RunError, check, run
 
 from feederlab.network.planning import PlanningModel
 from feederlab.network.survey import survey_feeder
 from feederlab.network.working_copy import make_working_copy
-from feederlab.study.resolve import read_feeder
+from feederlab.study.prepare import prepare_study
+from feederlab.study.resolve import read_feeder, resolve_study
 from feederlab.study.schema import Feeder
 from feederlab.study.snapshot import solve_as_written
 from kit import (
@@ -257,3 +258,59 @@ def test_a_rehearsal_finds_the_tap_that_evs_leave_too_low(tmp_path):
     summary = run(study, tmp_path / "out").summary
     assert summary["undervoltage_hours"].gt(0).tolist() == [True, False]
     assert summary.loc[1, ["infeasible_days", "ev_unmet_kwh"]].tolist() == [0, 0]
+
+
+def behind_a_switch(solver, extra="", **state):
+    return "".join(
+        [
+            line_feeder(solver, extra, constant_power_A=1000),
+            glm_object("node", name="gate", phases="ABCN", nominal_voltage=SOURCE_V),
+            glm_object("switch", name="cutout", from_="shop", to="gate", phases="ABCN", **state),
+            load_on("gate", "beyond"),
+        ]
+    )
+
+
+@pytest.mark.parametrize("solver", ["FBS", "NR"])
+def test_an_outage_fails_the_run_by_name(tmp_path, solver):
+    (tmp_path / "cut.player").write_text("2019-07-01 00:00:00,CLOSED\n2019-07-01 18:00:00,OPEN\n")
+    player = glm_object("player", parent="cutout", property="status", file='"cut.player"')
+    study = write_study(
+        tmp_path, behind_a_switch(solver, "module tape;\n") + player, feeder={"loads": steady_load(3, "beyond")}
+    )
+    with pytest.raises(RunError, match="at 2019-07-01T18:00-07:00, 'cutout' has opened and cut off 'beyond'"):
+        run(study, tmp_path / "out")
+
+
+def test_the_forecast_puts_a_load_on_its_live_phases_as_the_run_does(tmp_path):
+    glm = behind_a_switch("NR", operating_mode="INDIVIDUAL", phase_C_state="OPEN")
+    study = write_study(tmp_path, glm, feeder={"loads": steady_load(60, "beyond")}, strategies=["ac-dispatch"])
+    prepared = prepare_study(resolve_study(study))
+    assert prepared.inputs.forecast_kva(slice(5, 6))[0, 3:].real == pytest.approx([30, 30])
+    assert "left out of the results, at 'beyond'" in prepared.notes[0]
+
+
+def test_a_player_of_other_dates_is_noted(tmp_path):
+    (tmp_path / "load.player").write_text("2021-01-01 00:00:00,1000+0j\n")
+    player = glm_object("player", parent="shop", property="constant_power_A", file='"load.player"')
+    (note,) = check(write_study(tmp_path, line_feeder(extra="module tape;\n") + player)).notes
+    assert note.startswith("the player load.player begins on 2021-01-01, after the study's start")
+
+
+@pytest.mark.slow
+def test_history_days_do_not_change_the_houses_of_the_study(tmp_path):
+    glm = line_feeder(extra="module residential;\n") + split_phase_service() + glm_object("house", parent="service")
+    study = write_study(tmp_path, glm, period={"history_days": 1}, strategies=["day-ahead", "lasso"])
+    results = run(study, tmp_path / "out")
+    cold, learned = (
+        results.table(name, "meters").query("meter == 'service'")["p_kw"] for name in ("day-ahead", "lasso")
+    )
+    assert cold.sum() > 1
+    assert learned.tolist() == pytest.approx(cold.tolist(), rel=0.01)
+
+
+def test_taps_have_settled_by_the_first_step_however_short_it_is(tmp_path):
+    control = regulator("shop", "boosted", Control="OUTPUT_VOLTAGE", tap_pos_A=-12, tap_pos_B=-12, tap_pos_C=-12)
+    glm = line_feeder().replace("object load", "object node") + control + load_on("boosted", "far")
+    found = check(write_study(tmp_path, glm, period={"step": "1min"}, customers={}))
+    assert found.min_voltage_pu == pytest.approx(2430 / 2400, abs=20 / 2400)

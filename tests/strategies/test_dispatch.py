@@ -130,3 +130,20 @@ def test_power_is_steady_within_an_hour_of_one_price_and_one_load(tmp_path):
     day, _ = first_day(write_study(tmp_path, period={"step": "1min"}, customers=one_site(vehicles=100, daily_kwh=5)))
     kw = 60 * AcDispatch(margin_pu=0).plan(day).schedule_kwh[0, 8 * 60 : 11 * 60]
     assert kw == pytest.approx(np.repeat([shop_limit_kw(0.95), 500 - shop_limit_kw(0.95), 0], 60), abs=0.05)
+
+
+def test_tonights_vehicles_leave_room_for_tomorrows(tmp_path):
+    """The two hours from 07:00 are the cheapest, and the only ones that the morning fleet has."""
+    sites = [{"name": name, "bus": "shop", "class": name} for name in ("night", "morning")]
+    classes = {
+        "night": fleet(100, 7.2, 8, "18:00-09:00"),
+        "morning": fleet(100, 7.2, 6, "07:00-09:00", meter="separate"),
+    }
+    prices = {"daily": [0.1 if hour in (7, 8) else 0.2 for hour in range(24)]}
+    day, _ = first_day(
+        write_study(tmp_path, period={"days": 2}, prices=prices, customers={"sites": sites, "classes": classes})
+    )
+    plan = AcDispatch(margin_pu=0).plan(day)
+    assert plan.schedule_kwh[0, 24 + 7 : 24 + 9].sum() == pytest.approx(2 * shop_limit_kw(0.95) - 600, abs=0.1)
+    assert plan.schedule_kwh.sum(axis=1) == pytest.approx([800, 600])
+    assert plan.shortfall_pu == 0

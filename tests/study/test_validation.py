@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from feederlab.runner import check
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -77,6 +78,7 @@ def test_scalars_mean_what_the_user_meant_however_the_file_is_saved(folder, enco
         ("7.2", "-7.2", "11: customers.classes.fleet.ev_fleet.charger_kw: '-7.2' should be greater than 0"),
         ("7.2", ".nan", "11: customers.classes.fleet.ev_fleet.charger_kw: expected a number"),
         ("07:00-21:00", "7am-9pm", "11: customers.classes.fleet.ev_fleet.window: '7am-9pm' is not a window"),
+        ("07:00-21:00", "07:30-07:15", "11: the vehicles of 'fleet' leave and return within one step"),
         ("day-ahead", "day_ahead", "13: strategies: there is no strategy 'day_ahead'; did you mean 'day-ahead'?"),
         ("day-ahead", "lasso", "13: lasso learns from meter readings; set period.history_days"),
         ("day-ahead", "day-ahead\n  - day-ahead", "14: 'day-ahead' is listed twice"),
@@ -135,3 +137,17 @@ def test_the_command_line_exits_with_2_and_writes_nothing(folder, tmp_path):
     assert not (tmp_path / "out").exists()
     found = json.loads(cli("check", folder / "study.yaml", "--json").stdout)
     assert (found["loads"], found["sites"], found["repairs"], found["min_voltage_pu"]) == (1, 1, [], pytest.approx(1))
+
+
+def test_names_in_another_code_page_are_refused_but_comments_are_not(folder):
+    assert resolve(folder, "# Подстанция\n" + STUDY, "cp1251").sites
+    with pytest.raises(InputError, match=r"study.yaml:8: .* save the file as UTF-8"):
+        resolve(folder, STUDY.replace("depot", "Подстанция"), "cp1251")
+
+
+def test_a_profile_that_the_chargers_cannot_follow_is_noted(folder):
+    profile = f"profile: {{daily: {[5] * 24}, loads: [depot]}}"
+    (folder / "study.yaml").write_text(STUDY.replace("day-ahead", profile))
+    assert (
+        check(folder / "study.yaml").notes[0].startswith("profile: 80.0 kWh of the profile, most at 'depot', is beyond")
+    )

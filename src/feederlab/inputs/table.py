@@ -1,6 +1,5 @@
 """A grid of cells below its header: titles set aside, and columns found by name."""
 
-import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,10 +11,8 @@ import pyarrow.compute as pc
 from feederlab.arrays import Bools, Ints
 from feederlab.errors import InputError, Place, suggestion
 from feederlab.inputs.grid import Grid
+from feederlab.inputs.text import looks_garbled
 from feederlab.inputs.units import words
-
-# Other code pages, read as Windows-1252, give runs of accents or signs inside words.
-_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üœŒ€°\u2013\u2014\u2018\u2019\u201c\u201d\xa0]")
 
 
 @dataclass(frozen=True)
@@ -102,7 +99,7 @@ class Table:
 
     def is_garbled(self, name: str) -> bool:
         """Whether a name shows that Windows-1252, which was assumed, is not the file's code page."""
-        return self.grid.encoding_is_guessed and _GARBLED.search(name) is not None
+        return self.grid.encoding_is_guessed and looks_garbled(name)
 
 
 def folded(heading: str) -> str:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import stat
 import zipfile
 import zlib
@@ -30,6 +31,8 @@ _ZERO_PATTERNS = {
 }
 _ESCAPED_AS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
+# Other code pages, read as Windows-1252, give runs of accents or signs inside words.
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üœŒ€°\u2013\u2014\u2018\u2019\u201c\u201d\xa0]")
 
 
 def read_text(path: Path, encoding: str | None = None, *, lenient: bool = False) -> str:
@@ -103,6 +106,11 @@ def is_legacy(data: bytes) -> bool:
     except UnicodeDecodeError:
         return True
     return False
+
+
+def looks_garbled(text: str) -> bool:
+    """Whether text that was read as Windows-1252 was evidently saved in another code page."""
+    return _GARBLED.search(text) is not None
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None, advice: str = "save it as UTF-8") -> str:

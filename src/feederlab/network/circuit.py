@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from feederlab.arrays import Bools, Complexes, Floats, Ints
+from feederlab.network.wiring import CLOSED_STATES
 
 FIXED = -1
 """In place of a setting's index, for an entry that depends on none."""
@@ -35,7 +36,7 @@ class Setting:
 
     def value(self, text: str) -> float:
         if self.kind == "closed":
-            return float(text in ("CLOSED", "GOOD"))
+            return float(text in CLOSED_STATES)
         change = float(text) * self.step_per_tap
         return 1 + change if self.kind == "tap_type_a" else 1 / (1 - change)
 

@@ -17,7 +17,15 @@ from feederlab.network.circuit import FIXED, Circuit, Entries, Setting
 from feederlab.network.engine import Engine
 from feederlab.network.layout import Layout, terminals
 from feederlab.network.simulator import conductor_volts
-from feederlab.network.wiring import LINE_CLASSES, SPLIT_PHASE, SWITCH_CLASSES, Link, Wiring, conductors
+from feederlab.network.wiring import (
+    LINE_CLASSES,
+    SPLIT_PHASE,
+    SWITCH_CLASSES,
+    Link,
+    Wiring,
+    conductors,
+    state_properties,
+)
 
 _PHASES = "ABC"
 _DELTA_TO_WYE = np.array([[1, 0, -1], [-1, 1, 0], [0, -1, 1]]) / math.sqrt(3)
@@ -77,12 +85,10 @@ class CircuitExporter:
             self._add_shunt(bus, wires, self._dumped_matrix(link, "c") / 2)
 
     def _add_switch(self, link: Link) -> None:
-        state = "status" if link.kind == "fuse" else "state"
         # An open switch is left out of the dump, or has a huge impedance that must not outlast its closing.
         impedance_ohm = self._dumped_matrix(link, "b") if link.name in self._dumped else np.zeros((3, 3))
-        for index, wire in enumerate(conductors(link.phases)):
-            phase = link.phases.strip("SN") if wire == SPLIT_PHASE else wire
-            closed = self._setting(Setting(link.name, f"phase_{phase}_{state}", "closed"))
+        for index, (wire, state) in enumerate(zip(conductors(link.phases), state_properties(link), strict=False)):
+            closed = self._setting(Setting(link.name, state, "closed"))
             ohm = impedance_ohm[index, index] if abs(impedance_ohm[index, index]) < 1 else 0
             self._add_branch(link, (wire,), (wire,), np.eye(1), np.array([[ohm]]), closed, closed)
 

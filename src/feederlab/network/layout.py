@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.network.outages import Sections
 from feederlab.network.wiring import SPLIT_PHASE
 
 
@@ -34,6 +35,8 @@ class Layout:
     sources: tuple[Meter, ...]
     head_flows: tuple[tuple[str, str, int], ...]
     """The link, property and sign of each flow that leaves a source."""
+    sections: Sections | None = None
+    """Only where a switch or a fuse can open during a run."""
 
     @cached_property
     def index_of(self) -> dict[str, int]:

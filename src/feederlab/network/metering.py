@@ -7,7 +7,16 @@ from collections.abc import Collection
 from feederlab.network.glm.model import Block, Glm, Property, fresh_name
 from feederlab.network.glm.names import reference_to
 from feederlab.network.layout import Layout, Meter
-from feederlab.network.wiring import BUS_CLASSES, LINK_CLASSES, LOAD_CLASSES, Wiring, conductors, trace_wiring
+from feederlab.network.outages import find_sections
+from feederlab.network.wiring import (
+    BUS_CLASSES,
+    LINK_CLASSES,
+    LOAD_CLASSES,
+    SWITCH_CLASSES,
+    Wiring,
+    conductors,
+    trace_wiring,
+)
 
 _DEMAND = re.compile(
     r"constant_(?:power|current|impedance)_|base_power_|(?:power|current|impedance)_(?:pf|fraction)_"
@@ -64,7 +73,13 @@ def attach_meters(glm: Glm, replaced: Collection[str], driven: Collection[str]) 
             driven_object = customer.name if usable else _add_load(glm, customer, bus, phases, taken)
         meters.append(Meter(customer.name, bus.name, _meter_phases(phases), customer in self_loaded, driven_object))
     sources = [Meter(name, name, conductors(wiring.phases_of[name])) for name in wiring.sources]
-    return Layout(tuple(meters), tuple(sources), _head_flows(wiring))
+    sections = find_sections(wiring, (meter.name for meter in meters)) if _can_open(glm, children) else None
+    return Layout(tuple(meters), tuple(sources), _head_flows(wiring), sections)
+
+
+def _can_open(glm: Glm, children: dict[str, list[Block]]) -> bool:
+    is_played = any(child.kind == "player" for item in glm.objects(*SWITCH_CLASSES) for child in children[item.name])
+    return is_played or bool(glm.objects("fuse", "eventgen", "restoration"))
 
 
 def _children(glm: Glm) -> dict[str, list[Block]]:

@@ -10,12 +10,13 @@ from feederlab.network.clock import STEPS_DONE, TICKER
 from feederlab.network.engine import Engine, SolveError
 from feederlab.network.glm.values import format_complex
 from feederlab.network.layout import Layout, Meter, terminals
+from feederlab.network.outages import OutageWatch
 from feederlab.network.wiring import SPLIT_PHASE
 from feederlab.study.calendar import Calendar
 
 DEAD_PU = 0.01
-"""Below this a phase is cut off, and draws nothing."""
-PLAUSIBLE_PU = (0.5, 1.5)
+"""Below this a phase is cut off."""
+PLAUSIBLE_PU = (0.5, 2.0)
 """A live phase outside this range means that the solver has failed, whatever it reports."""
 _MAX_EVENTS_AT_ONE_TIME = 1000
 
@@ -32,6 +33,7 @@ class FeederSimulator:
     def __init__(self, engine: Engine, layout: Layout, calendar: Calendar) -> None:
         self._engine, self._layout, self._calendar = engine, layout, calendar
         self._steps_done = 0
+        self._outages = OutageWatch(engine, layout.sections) if layout.sections else None
         self._applied_kva = np.zeros(len(layout.channels), dtype=np.complex128)
         # On a delta load, constant_power_A is the branch from A to B, and so on.
         self._setters = [
@@ -51,9 +53,11 @@ class FeederSimulator:
         try:
             self._run_to_end_of_step()
         except SolveError as error:
+            self._check_for_outage()
             meter, _ = self._layout.channels[_furthest_from_nominal(self._read().voltage_pu)]
             found = f"GridLAB-D found no solution ({error}), and is furthest off at {meter.name!r}"
             raise RunError(self._failure(found)) from error
+        self._check_for_outage()
         readings = self._read()
         self._check(readings)
         self._steps_done += 1
@@ -76,7 +80,7 @@ class FeederSimulator:
             volts += meter_volts
             own_va += self._own_va(meter, meter_volts) if meter.has_own_load else [0j] * len(meter_volts)
         voltage_pu = np.abs(volts) / self._layout.base_v
-        power_kva = np.where(voltage_pu < DEAD_PU, 0, self._applied_kva + np.array(own_va) / 1e3)
+        power_kva = self._applied_kva + np.array(own_va) / 1e3
         head_va = sum(sign * self._engine.number(link, flow) for link, flow, sign in self._layout.head_flows)
         head_pu = [abs(volt) / source.base_v for source in self._layout.sources for volt in self._volts(source)]
         head_kva = complex(head_va / 1e3 + power_kva[self._is_at_source].sum())
@@ -104,6 +108,13 @@ class FeederSimulator:
         pairs = zip(meter.phases, volts, strict=True)
         return [volt * (conjugate_a[pair[0]] - conjugate_a[pair[1]]) / 3 for pair, volt in pairs]
 
+    def _check_for_outage(self) -> None:
+        if outage := self._outages and self._outages.outage():
+            raise RunError(f"{self._when()}, {outage}")
+
+    def _when(self) -> str:
+        return f"at {self._calendar.time_of(self._steps_done).isoformat(timespec='minutes')}"
+
     def _check(self, readings: Readings) -> None:
         voltage_pu = readings.voltage_pu
         sound = ((voltage_pu >= PLAUSIBLE_PU[0]) & (voltage_pu <= PLAUSIBLE_PU[1])) | (voltage_pu < DEAD_PU)
@@ -114,7 +125,6 @@ class FeederSimulator:
             raise RunError(self._failure(f"{found}, which is no real solution"))
 
     def _failure(self, what: str) -> str:
-        message = f"at {self._calendar.time_of(self._steps_done).isoformat(timespec='minutes')}, {what}"
         asked_kw = self._layout.total(self._applied_kva.real)
         for index, meter in enumerate(self._layout.meters):
             if meter.has_own_load:
@@ -122,7 +132,7 @@ class FeederSimulator:
         heaviest = int(np.argmax(np.nan_to_num(abs(asked_kw), nan=np.inf)))
         meter = self._layout.meters[heaviest]
         size = "" if meter.has_own_load else f", with {asked_kw[heaviest]:,.0f} kW"
-        return f"{message}; the heaviest load then is {meter.name!r}{size}"
+        return f"{self._when()}, {what}; the heaviest load then is {meter.name!r}{size}"
 
 
 def _furthest_from_nominal(voltage_pu: Floats) -> int:

@@ -8,13 +8,14 @@ import pickle
 import re
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from feederlab.arrays import Complexes
 from feederlab.errors import InputError, Place, RunError
 from feederlab.network.engine import MODEL_FILE
 from feederlab.network.glm.write import GlmText
-from feederlab.network.survey_process import Survey, SurveyJob
+from feederlab.network.survey_process import Survey, SurveyJob, spreads_alike
 from feederlab.network.working_copy import WorkingCopy
 from feederlab.study.calendar import Calendar
 from feederlab.supervision.processes import module_command, single_threaded_environment
@@ -29,6 +30,16 @@ def survey_feeder(copy: WorkingCopy, calendar: Calendar, driven_kva: Complexes, 
 
     `timeout_s` is the longest that loading, or any one step, may take.
     """
+    first = _survey_once(copy, calendar, driven_kva, timeout_s)
+    if spreads_alike(copy.layout, first.layout):
+        return first
+    # A run puts a meter's power on its live phases only, so the survey must too.
+    kept = copy.layout.indices(meter.name for meter in first.layout.meters)
+    second = _survey_once(replace(copy, layout=first.layout), calendar, driven_kva[:, kept], timeout_s)
+    return replace(second, cut_off=first.cut_off)
+
+
+def _survey_once(copy: WorkingCopy, calendar: Calendar, driven_kva: Complexes, timeout_s: float) -> Survey:
     with tempfile.TemporaryDirectory(prefix="feederlab-") as name:
         folder = Path(name)
         text = copy.write(folder, calendar, dump_impedances=True)

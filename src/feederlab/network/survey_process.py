@@ -90,13 +90,14 @@ def _survey(job: SurveyJob, folder: Path) -> Survey:
         circuit = circuit.with_channels(is_live)
     if not is_live.any():
         raise RunError("every load is cut off from the source")
-    for driven_kva in job.driven_kva[1:]:
+    live_layout = _keep_channels(layout, is_live)
+    for driven_kva in job.driven_kva[1:] if spreads_alike(layout, live_layout) else ():
         faulthandler.dump_traceback_later(job.timeout_s, exit=True)
         readings.append(simulator.solve(driven_kva))
         settings.append(_read_settings(engine, watched))
     faulthandler.cancel_dump_traceback_later()
     return Survey(
-        layout=_keep_channels(layout, is_live),
+        layout=live_layout,
         voltage_pu=np.array([step.voltage_pu[is_live] for step in readings]),
         power_kva=np.array([step.power_kva[is_live] for step in readings]),
         head_kva=np.array([step.head_kva for step in readings]),
@@ -106,6 +107,12 @@ def _survey(job: SurveyJob, folder: Path) -> Survey:
         corrected_nominals=corrected,
         cut_off=list(dict.fromkeys(layout.channels[channel][0].name for channel in np.flatnonzero(~is_live))),
     )
+
+
+def spreads_alike(layout: Layout, live_layout: Layout) -> bool:
+    """Whether every meter that the study drives, and that is fed at all, is fed on all its phases."""
+    driven = (meter for meter in live_layout.meters if meter.driven_object)
+    return all(meter.phases == layout.meters[layout.index_of[meter.name]].phases for meter in driven)
 
 
 def _read_settings(engine: Engine, settings: list[Setting]) -> list[float]:

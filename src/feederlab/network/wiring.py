@@ -28,6 +28,8 @@ LINK_CLASSES = (
     "link",
 )
 
+CLOSED_STATES = ("CLOSED", "GOOD")  # a fuse is GOOD
+
 SPLIT_PHASE = "12"
 """Both legs of a split-phase service, taken as one 240 V conductor."""
 
@@ -67,6 +69,12 @@ def trace_wiring(glm: Glm) -> Wiring:
 def conductors(phases: str) -> tuple[str, ...]:
     """The live conductors of a GLM `phases` value."""
     return (SPLIT_PHASE,) if "S" in phases else tuple(phase for phase in "ABC" if phase in phases)
+
+
+def state_properties(switch: Link) -> tuple[str, ...]:
+    """The property that says whether each of its conductors is closed."""
+    state = "status" if switch.kind == "fuse" else "state"
+    return tuple(f"phase_{phase}_{state}" for phase in conductors(switch.phases.replace("S", "")))
 
 
 def _root(bus: Block, buses: dict[str, Block]) -> Block:

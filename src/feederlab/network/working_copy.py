@@ -32,6 +32,7 @@ _ENGINE_SETTINGS = (
 )
 _INPUT_PROPERTY = {"player": "file", "shaper": "file", "climate": "tmyfile", "csv_reader": "filename"}
 _PASSIVE_CLASS = re.compile(r".*(?:configuration|conductor|spacing|recorder|assert|dump)")
+_NOT_POWER = re.compile(r"(?:constant_)?(?:current|impedance|shunt)")
 _CONTROL_PROPERTY = {"regulator_configuration": "Control", "capacitor": "control"}
 
 
@@ -45,6 +46,7 @@ class WorkingCopy:
     settings: list[str]
     has_controls: bool
     """Whether taps, capacitors or inverters answer to the voltage or the load."""
+    has_voltage_dependent_loads: bool
     is_steady: bool
     """Whether nothing in the model changes by itself, so that only the study's loads move its voltages."""
 
@@ -79,6 +81,7 @@ def make_working_copy(
         raise InputError.at(glm.place, "the model has no loads, and so no customer voltage to judge")
     data_files = _gather_data_files(glm, folders)
     has_controls = any(map(_is_automatic, glm.objects()))
+    has_voltage_dependent_loads = any(map(_follows_voltage, glm.objects()))
     _drop_unused_schedules(glm)
     has_own_loads = any(meter.has_own_load for meter in layout.meters)
     is_steady = not has_controls and not has_own_loads and all(map(_is_passive, glm.statements))
@@ -89,7 +92,7 @@ def make_working_copy(
     settings = [*_ENGINE_SETTINGS, f"#set randomseed={seed % (2**31 - 1) + 1}"]  # 0 would seed from the time of day
     if may_stay_unbalanced([item.name for item in glm.objects()]):
         settings.append(SKIP_BALANCING)
-    return WorkingCopy(glm, layout, wiring, data_files, settings, has_controls, is_steady)
+    return WorkingCopy(glm, layout, wiring, data_files, settings, has_controls, has_voltage_dependent_loads, is_steady)
 
 
 def _gather_data_files(glm: Glm, folders: Sequence[Path]) -> dict[Path, str]:
@@ -112,6 +115,13 @@ def _is_automatic(item: Block) -> bool:
     if item.kind in _CONTROL_PROPERTY:
         return item.get(_CONTROL_PROPERTY[item.kind]) not in (None, "MANUAL")
     return item.kind == "volt_var_control" or "VOLT" in (item.get("four_quadrant_control_mode") or "")
+
+
+def _follows_voltage(item: Block) -> bool:
+    names = [item.get("property") or ""] if item.kind == "player" else [entry.name for entry in item.properties]
+    return item.kind in ("house", "motor") or (
+        item.kind in (*BUS_CLASSES, "player") and any(map(_NOT_POWER.match, names))
+    )
 
 
 def _drop_unused_schedules(glm: Glm) -> None:

@@ -40,6 +40,10 @@ class StrategyFolder:
         return self.path / "feeder"
 
     @property
+    def history_copy(self) -> Path:
+        return self.path / "history"
+
+    @property
     def rehearsal_copy(self) -> Path:
         return self.path / "rehearsal"
 

@@ -33,13 +33,19 @@ class _AcFlow:
 
 
 class AcDispatch(VoltageDispatch):
+    """The planning model keeps taps and capacitors where they would be without EVs, and loads at constant power.
+
+    Where that is not so, EVs can leave a tap a step lower within its band, and only the engine can tell when. So the
+    DSO then rehearses the day on its own copy of the feeder in GridLAB-D.
+    """
+
     name = "ac-dispatch"
     needs = frozenset({"forecast", "network", "rehearsal"})
 
     margin_pu: MarginPu = 1e-4
     """The default covers the difference between the planning model's solution and GridLAB-D's."""
     rehearsals: Annotated[int, Field(ge=0, le=20)] = 5
-    """On a feeder with automatic controls, how often a day may be tried in GridLAB-D and planned again."""
+    """Where the planning model is not exact, how often a day may be tried in GridLAB-D and planned again."""
 
     def voltage_model(self, day: Day, limit_pu: float) -> VoltageModel:
         assert day.network is not None

@@ -42,11 +42,13 @@ class Day:
     price_interval_s: int
     min_voltage_pu: float
     layout: Layout
+    tomorrow: ChargingDay | None = None
+    """The next day's stays, up to its midnight, where today's reach into that day."""
     background_kva: Complexes | None = None
     """The forecast of each channel's load, with the charging that earlier plans put into these steps."""
     network: "NetworkOutlook | None" = None
     rehearse: Callable[[Floats], Floats | None] | None = None
-    """Tries the sites' kWh for the day's first steps in GridLAB-D. Only a feeder with automatic controls has it."""
+    """Tries the sites' kWh for the day's first steps in GridLAB-D. There is none where the model is exact."""
     history: MeterHistory | None = None
     profile_kwh: Floats | None = None
     """The charging that the study's file prescribes, for the `profile` strategy."""

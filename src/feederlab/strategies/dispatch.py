@@ -6,6 +6,7 @@ optimum; for the AC model the rows are tangents, and the loop is Kelley's cuttin
 """
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, Protocol
 
 import numpy as np
@@ -57,10 +58,11 @@ def dispatch(day: Day, model: VoltageModel, *, shared_profile: bool = False) -> 
 
     If no schedule holds the limit, the headroom is negative and the schedule is the least violating one.
     """
-    charging, schedule_kwh = day.charging, np.zeros_like(day.charging.max_kwh)
-    is_plugged_in = np.asarray(charging.max_kwh.any(axis=0))
-    if not is_plugged_in.any():
-        return schedule_kwh, np.inf
+    is_todays = np.asarray(day.charging.max_kwh.any(axis=0))
+    if not is_todays.any():
+        return np.zeros_like(day.charging.max_kwh), np.inf
+    todays_sites, day = len(day.sites), _with_early_arrivals(day, is_todays)
+    charging, is_plugged_in = day.charging, np.asarray(day.charging.max_kwh.any(axis=0))
     steps, repeats = _distinct_steps(day, is_plugged_in)
     groups = np.unique([site.site_class if shared_profile else site.name for site in day.sites], return_inverse=True)[1]
     program = DispatchProgram(
@@ -83,9 +85,29 @@ def dispatch(day: Day, model: VoltageModel, *, shared_profile: bool = False) -> 
         slopes = feeder.slopes_pu_per_kwh(steps[cases], probed_kwh[:, cases], channels)
         intercepts = headroom_pu[cases, channels] - inwards_pu - (slopes * probed_kwh[:, cases].T).sum(axis=1)
         program.add_voltage_rows(cases, intercepts, slopes, deficit_pu[cases, channels])
-    schedule_kwh[:, is_plugged_in] = np.repeat(ev_kwh, repeats, axis=1)
-    has_collapsed = bool((probed_kwh != ev_kwh).any())
-    return schedule_kwh, -day.min_voltage_pu if has_collapsed else float(headroom_pu.min())
+    schedule_kwh = np.zeros((todays_sites, len(is_plugged_in)))
+    schedule_kwh[:, is_plugged_in] = np.repeat(ev_kwh[:todays_sites], repeats, axis=1)
+    least_pu = np.where((probed_kwh != ev_kwh).any(axis=0), -day.min_voltage_pu, headroom_pu.min(axis=1))  # collapsed?
+    return schedule_kwh, float(least_pu[is_todays[steps]].min())
+
+
+def _with_early_arrivals(day: Day, is_todays: Bools) -> Day:
+    """Add, as further sites, tomorrow's daytime stays that overlap tonight's, so that those leave room for them."""
+    if day.tomorrow is None:
+        return day
+    today, tomorrow = day.charging, day.tomorrow
+    max_kwh = np.pad(tomorrow.max_kwh, ((0, 0), (tomorrow.steps.start - today.steps.start, 0)))
+    early = [i for i, site in enumerate(day.sites) if not site.window.is_overnight and max_kwh[i, is_todays].any()]
+    sites = [day.sites[index] for index in early]
+    renamed = [
+        replace(site, name=f"{site.name}\ntomorrow", site_class=f"{site.site_class}\ntomorrow") for site in sites
+    ]
+    charging = replace(
+        today,
+        max_kwh=np.vstack([today.max_kwh, max_kwh[early]]),
+        wanted_kwh=np.append(today.wanted_kwh, tomorrow.wanted_kwh[early]),
+    )
+    return replace(day, sites=[*day.sites, *renamed], charging=charging)
 
 
 def _distinct_steps(day: Day, is_plugged_in: Bools) -> tuple[Ints, Ints]:

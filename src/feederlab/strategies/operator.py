@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from feederlab.arrays import Bools, Complexes, Floats
-from feederlab.customers.sites import carried_over, charging_day, horizon_days
+from feederlab.customers.sites import ChargingDay, carried_over, charging_day, horizon_days
 from feederlab.strategies.base import Day, MeterHistory, Plan, Strategy
 from feederlab.study.setup import Inputs
 from feederlab.tariffs.curves import PriceCurves
 
 if TYPE_CHECKING:
     from feederlab.network.outlook import NetworkOutlook
-    from feederlab.network.rehearsal import Rehearsal
+    from feederlab.network.remote import RemoteFeeder
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Operator:
         strategy: Strategy,
         inputs: Inputs,
         network: "NetworkOutlook | None" = None,
-        rehearsal: "Rehearsal | None" = None,
+        rehearsal: "RemoteFeeder | None" = None,
         profile_kw: Floats | None = None,
     ) -> None:
         self._strategy, self._inputs, self._profile_kw = strategy, inputs, profile_kw
@@ -76,12 +76,19 @@ class Operator:
             price_interval_s=setup.price_interval_s,
             min_voltage_pu=setup.voltage_limits_pu[0],
             layout=layout,
+            tomorrow=self._tomorrow(index) if horizon_days(setup.sites) > 1 else None,
             background_kva=background_kva,
             network=network,
             rehearse=partial(self._rehearse, steps.start, promised_kwh) if self._rehearsal else None,
             history=history,
             profile_kwh=None if self._profile_kw is None else self._profile_kw[steps].T * calendar.step_h,
         )
+
+    def _tomorrow(self, index: int) -> ChargingDay | None:
+        setup = self._inputs.setup
+        if index + 1 == setup.calendar.days:
+            return None
+        return charging_day(setup.sites, self._inputs.building_kw, setup.calendar, index + 1, 1)
 
     def _rehearse(self, first_step: int, promised_kwh: Floats, ev_kwh: Floats) -> Floats | None:
         assert self._rehearsal

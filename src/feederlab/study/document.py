@@ -13,7 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from feederlab.errors import InputError, Place, Problem
-from feederlab.inputs.text import read_text
+from feederlab.inputs.text import is_legacy, looks_garbled, read_bytes, read_text
 
 MAX_STUDY_CHARACTERS = 10_000_000
 MAX_VALUES = 500_000
@@ -47,7 +47,7 @@ class StudyDocument:
             raise InputError.at(Place(path), "the YAML is nested too deeply") from None
         if not isinstance(root, yaml.MappingNode):
             raise InputError.at(Place(path), "this is not a study: expected keys such as `period:` and `feeder:`")
-        return cls(path, root, _Converter(path).convert(root, 0))
+        return cls(path, root, _Converter(path, is_legacy(read_bytes(path))).convert(root, 0))
 
     def place(self, *keys: str | int) -> Place:
         """The line of that key or, if it is not there, of the nearest one above it."""
@@ -89,8 +89,8 @@ class StudyDocument:
 
 
 class _Converter:
-    def __init__(self, path: Path) -> None:
-        self._path, self._count = path, 0
+    def __init__(self, path: Path, encoding_is_guessed: bool) -> None:
+        self._path, self._encoding_is_guessed, self._count = path, encoding_is_guessed, 0
 
     def convert(self, node: yaml.Node, depth: int) -> Any:
         self._count += 1
@@ -100,6 +100,8 @@ class _Converter:
             return [self.convert(item, depth + 1) for item in node.value]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, depth)
+        if self._encoding_is_guessed and looks_garbled(node.value):
+            raise self._error(node, f"{node.value[:40]!r} is in an unknown code page; save the file as UTF-8")
         return None if node.tag.endswith(":null") else node.value
 
     def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:

@@ -1,11 +1,11 @@
 """Turns a resolved study into what its federates need: the working copy, the forecast and the planning model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from feederlab.arrays import Complexes, Floats
-from feederlab.customers.sites import Site, charging_day, horizon_days
+from feederlab.arrays import Complexes
 from feederlab.errors import Problems
 from feederlab.inputs.limits import STEP_VALUES, require_within
 from feederlab.network.glm.read import search_folders
@@ -13,7 +13,7 @@ from feederlab.network.layout import Layout
 from feederlab.network.survey import survey_feeder
 from feederlab.network.survey_process import Survey
 from feederlab.network.working_copy import WorkingCopy, make_working_copy
-from feederlab.study.calendar import Calendar
+from feederlab.study.notes import study_notes
 from feederlab.study.resolve import ResolvedStudy
 from feederlab.study.setup import Inputs, Setup
 
@@ -29,6 +29,11 @@ class PreparedStudy:
     inputs: Inputs
     notes: list[str]
     """What the user should know, short of an error."""
+
+    @cached_property
+    def planning_model_is_exact(self) -> bool:
+        """Whether it also foresees what EVs do to the voltage, and not only the voltage without them."""
+        return not (self.copy.has_controls or self.copy.has_voltage_dependent_loads) and _agrees(self.survey)
 
 
 def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> PreparedStudy:
@@ -77,9 +82,7 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> 
         surveyed_pu=survey.voltage_pu if is_surveyed else None,
     )
     notes = [*resolved.prices.notes, *resolved.loads.notes, *resolved.solar.notes, *survey.notes()]
-    notes += _shortfall_notes(sites, building_kw, calendar)
-    if not sites and any(entry.strategy.has_vehicles for entry in resolved.strategies):
-        notes.append("the study has no sites, so no strategy has any EVs; see customers.sites")
+    notes += study_notes(resolved, copy, building_kw)
     return PreparedStudy(resolved, copy, survey, inputs, notes)
 
 
@@ -107,11 +110,12 @@ def _survey(resolved: ResolvedStudy, copy: WorkingCopy, driven_kva: Complexes, f
     if (wants_forecast and has_own_loads) or (plans_on_network and not copy.is_steady):
         return survey(None)
     first = survey(1)
-    if plans_on_network and first.circuit is not None:
-        error_pu = first.planning_error_pu()
-        if error_pu is None or error_pu > _AGREEMENT_PU:
-            return survey(None)
-    return first
+    return survey(None) if plans_on_network and first.circuit and not _agrees(first) else first
+
+
+def _agrees(survey: Survey) -> bool:
+    error_pu = survey.planning_error_pu()
+    return error_pu is not None and error_pu <= _AGREEMENT_PU
 
 
 def _check_survey(resolved: ResolvedStudy, survey: Survey) -> None:
@@ -127,15 +131,3 @@ def _check_survey(resolved: ResolvedStudy, survey: Survey) -> None:
                 "`lasso` needs no model",
             )
     problems.raise_if_any()
-
-
-def _shortfall_notes(sites: list[Site], building_kw: Floats, calendar: Calendar) -> list[str]:
-    first_day = charging_day(sites, building_kw, calendar, 0, horizon_days(sites))
-    short = np.flatnonzero(first_day.wanted_kwh - first_day.possible_kwh > 1e-6)
-    if not len(short):
-        return []
-    others = f"; so do {len(short) - 1} more sites" if len(short) > 1 else ""
-    return [
-        f"site {sites[short[0]].name!r} wants {first_day.wanted_kwh[short[0]]:g} kWh on the first day, more than "
-        f"the {first_day.possible_kwh[short[0]]:g} kWh that its chargers, window and breaker allow{others}"
-    ]

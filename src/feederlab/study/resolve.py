@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from feederlab.arrays import Floats
-from feederlab.customers.sites import Site
+from feederlab.customers.sites import Site, Window
 from feederlab.errors import InputError, Place, Problems, suggestion
 from feederlab.inputs.prices import Prices, read_prices
 from feederlab.inputs.sources import PowerSource, PriceSource
@@ -60,7 +60,7 @@ def resolve_study(path: Path, labels: Sequence[str] = ()) -> ResolvedStudy:
             glm = read_feeder(feeder, document)
             finder = MeterFinder(glm)
 
-    sites: dict[Site, Place] = {}
+    sites = None
     with problems.gathering():
         sites = _sites(study, finder, document)
 
@@ -77,16 +77,18 @@ def resolve_study(path: Path, labels: Sequence[str] = ()) -> ResolvedStudy:
                 sources = getattr(feeder, key)
                 series[key] = read_meter_series(key, sources, calendar.with_history(history_days), finder, document)
 
+    if study:
+        _check_windows(study, document, problems)
     profiles_kw = {}
     for entry in strategies if study else ():
         assert study
         with problems.gathering():
-            place = _check_strategy(entry, study, list(sites), document)
+            place = _check_strategy(entry, study, list(sites or ()), document)
             for part in entry.strategy.parts():
-                if isinstance(part, PowerSource) and sites:
+                if isinstance(part, PowerSource) and sites is not None:
                     profiles_kw[entry.label] = read_profile_kw(part, calendar, list(sites), place)
     problems.raise_if_any()
-    assert study and glm and prices
+    assert study and glm and prices and sites is not None
     loads, solar = series.values()
     return ResolvedStudy(
         study, document, strategies, calendar, history_days, glm, sites, prices, loads, solar, profiles_kw
@@ -141,7 +143,8 @@ def _choose(study: Study, labels: Sequence[str], document: StudyDocument) -> lis
     return [entry for label, entry in by_label.items() if label in labels or not labels]
 
 
-def _sites(study: Study | None, finder: MeterFinder | None, document: StudyDocument) -> dict[Site, Place]:
+def _sites(study: Study | None, finder: MeterFinder | None, document: StudyDocument) -> dict[Site, Place] | None:
+    """None if they cannot be placed for a fault elsewhere."""
     sites_type: Any = Sites
     listed = study.customers.sites if study else _sound_part(document, sites_type, "customers", "sites")
     rows = listed_sites(listed or [], document)
@@ -154,7 +157,7 @@ def _sites(study: Study | None, finder: MeterFinder | None, document: StudyDocum
             if finder:
                 finder.find(row.bus, row.place)
     problems.raise_if_any()
-    return {}
+    return None
 
 
 def _calendar(period: Period, document: StudyDocument, problems: Problems) -> Calendar:
@@ -164,6 +167,16 @@ def _calendar(period: Period, document: StudyDocument, problems: Problems) -> Ca
         message = f"the clocks in {period.timezone} change by less than a step; use a step of 30min or less"
         problems.add(document.place("period", "step"), message)
     return calendar
+
+
+def _check_windows(study: Study, document: StudyDocument, problems: Problems) -> None:
+    """A step has one price curve for each site, so it cannot serve the end of one stay and the start of the next."""
+    step_min = study.period.step // 60
+    for name, site_class in study.customers.classes.items():
+        window = Window.parse(site_class.ev_fleet.window)
+        if window.end_min - 24 * 60 > window.start_min // step_min * step_min:
+            place = document.place("customers", "classes", name, "ev_fleet", "window")
+            problems.add(place, f"the vehicles of {name!r} leave and return within one step; use a shorter period.step")
 
 
 def _check_strategy(entry: Labelled, study: Study, sites: list[Site], document: StudyDocument) -> Place:

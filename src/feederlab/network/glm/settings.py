@@ -29,7 +29,7 @@ def set_aside_settings(glm: Glm) -> None:
             match = _ASSIGNMENT.fullmatch(statement.text)
             assert match is not None, "the pattern takes any directive"
             name, value = match[1], unquote(match[2].strip().removesuffix(";").rstrip())
-            if _PHYSICAL.fullmatch(name) and value:
+            if _PHYSICAL.fullmatch(name) and value and (name, value) != ("randomseed", "0"):  # 0 seeds from the clock
                 kept.append(Verbatim("#set", [SourceLine(f"#set {name}={value}", statement.place)]))
             elif statement.keyword == "#define":
                 macros.add(name)

@@ -1,0 +1,66 @@
+"""What is odd about a study but does not stop it from running."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from feederlab.arrays import Floats
+from feederlab.customers.response import within_limits_kwh
+from feederlab.customers.sites import charging_day, horizon_days
+from feederlab.inputs.text import read_bytes
+from feederlab.network.working_copy import WorkingCopy
+from feederlab.study.calendar import Calendar
+from feederlab.study.resolve import ResolvedStudy
+
+_PLAYER_DATE = re.compile(rb"^\s*(\d{4}-\d\d-\d\d)", re.MULTILINE)
+_PLAYER_OFFSET = re.compile(rb"^\s*\+", re.MULTILINE)
+_NOISE_KWH = 1e-3
+
+
+def study_notes(resolved: ResolvedStudy, copy: WorkingCopy, building_kw: Floats) -> Iterator[str]:
+    yield from _players_out_of_period(copy, resolved.calendar)
+    if not resolved.sites and any(entry.strategy.has_vehicles for entry in resolved.strategies):
+        yield "the study has no sites, so no strategy has any EVs; see customers.sites"
+    yield from _energy_that_does_not_fit(resolved, building_kw)
+    for label, profile_kw in resolved.profiles_kw.items():
+        yield from _clipped_profile(resolved, building_kw, label, profile_kw)
+
+
+def _players_out_of_period(copy: WorkingCopy, calendar: Calendar) -> Iterator[str]:
+    played = {player.get("file") for player in copy.glm.objects("player")}
+    late, early = [], []
+    for path in (path for path, name in copy.data_files.items() if name in played):
+        content = read_bytes(path)
+        dates = [found.decode() for found in _PLAYER_DATE.findall(content)]
+        if dates and dates[0] > calendar.start.isoformat():
+            late.append(f"{path.name} begins on {dates[0]}, after the study's start, and sets nothing until then")
+        elif len(dates) > 1 and dates[-1] < calendar.start.isoformat() and not _PLAYER_OFFSET.search(content):
+            early.append(f"{path.name} ends on {dates[-1]}, before the study's start, and holds its last value")
+    for found in filter(None, (late, early)):
+        yield f"the player {found[0]}" + (f"; so do {len(found) - 1} more" if len(found) > 1 else "")
+
+
+def _energy_that_does_not_fit(resolved: ResolvedStudy, building_kw: Floats) -> Iterator[str]:
+    sites = list(resolved.sites)
+    first_day = charging_day(sites, building_kw, resolved.calendar, 0, horizon_days(sites))
+    short = np.flatnonzero(first_day.wanted_kwh - first_day.possible_kwh > _NOISE_KWH)
+    if len(short):
+        others = f"; so do {len(short) - 1} more sites" if len(short) > 1 else ""
+        yield (
+            f"site {sites[short[0]].name!r} wants {first_day.wanted_kwh[short[0]]:g} kWh on the first day, more than "
+            f"the {first_day.possible_kwh[short[0]]:g} kWh that its chargers, window and breaker allow{others}"
+        )
+
+
+def _clipped_profile(resolved: ResolvedStudy, building_kw: Floats, label: str, profile_kw: Floats) -> Iterator[str]:
+    sites, calendar = list(resolved.sites), resolved.calendar
+    clipped_kwh = profile_kw.sum(axis=0) * calendar.step_h
+    for day in range(calendar.days):
+        charging = charging_day(sites, building_kw, calendar, day, horizon_days(sites))
+        clipped_kwh -= within_limits_kwh(profile_kw[charging.steps].T * calendar.step_h, charging).sum(axis=1)
+    if clipped_kwh.max(initial=0) > _NOISE_KWH:
+        yield (
+            f"{label}: {clipped_kwh.sum():,.1f} kWh of the profile, most at {sites[int(clipped_kwh.argmax())].name!r}, "
+            "is beyond the sites' windows, chargers, breakers or daily energy, and is left out"
+        )
