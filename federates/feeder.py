@@ -19,10 +19,8 @@ def simulate(process: Process) -> None:
     engine = Engine(process.folder.working_copy)
     simulator = FeederSimulator(engine, layout, setup.calendar)
     # The history has an engine of its own, so that every strategy's houses and taps start the study alike.
-    history, history_steps = (
-        RemoteFeeder(process.folder.history_copy, layout, calendar),
-        calendar.steps - setup.calendar.steps,
-    )
+    history = RemoteFeeder(process.folder.history_copy, layout, calendar)
+    history_steps = calendar.steps - setup.calendar.steps
     subscriptions = [f"{name}/{key}" for name in groups for key in ("p_kw", "q_kvar")]
     with joined(process, ["voltage_pu", "p_kw", "q_kvar", "head"], subscriptions) as link:
 

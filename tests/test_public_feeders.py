@@ -45,7 +45,8 @@ def test_the_working_copy_gives_the_voltages_of_the_original(shared, tmp_path, n
     # GridLAB-D writes the model's recorders beside it, so it gets a copy.
     glm = find(shutil.copytree(find(shared, name).parents[name in IEEE[1:3]], tmp_path / "copy"), name)
     glm.parent.chmod(0o755)
-    assert worst_difference_pu(solve_as_written(glm).survey, solve_unaided(glm, glm.parent)) < 1e-5
+    snapshot = solve_as_written(glm)
+    assert worst_difference_pu(snapshot.survey, solve_unaided(glm, glm.parent, snapshot.calendar.step_s - 1)) < 1e-5
 
 
 @pytest.mark.parametrize("name", IEEE)

@@ -11,7 +11,7 @@ import json, os, sys, gridlabd
 gld = gridlabd.DirectGridLabD()
 assert gld.load_glm([sys.argv[1]]) == gld.setup_after_load() == gridlabd.GLDErrorCode.SUCCESS
 gld.set_global("complex_format", "%+.12lg%+.12lg%c")
-gld.set_time_step(1)
+gld.set_time_step(int(sys.argv[2]))
 assert gld.step()[0] == gridlabd.GLDErrorCode.SUCCESS
 wires = dict.fromkeys(["node", "load", "meter"], "ABC")
 wires |= dict.fromkeys(["triplex_node", "triplex_load", "triplex_meter"], "12")
@@ -27,9 +27,11 @@ os._exit(0)
 """
 
 
-def solve_unaided(glm, folder):
-    """Complex volts by bus and conductor, one second into the model's own run, which happens in `folder`."""
-    done = subprocess.run([sys.executable, "-c", _SCRIPT, str(glm)], cwd=folder, capture_output=True, text=True)
+def solve_unaided(glm, folder, seconds=1):
+    """Complex volts by bus and conductor, that far into the model's own run, which happens in `folder`."""
+    done = subprocess.run(
+        [sys.executable, "-c", _SCRIPT, str(glm), str(seconds)], cwd=folder, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr[-2000:]
     found = json.loads((folder / "unaided.json").read_text())
     return {(name, wire): parse_complex(text) for name, wire, text in found}

@@ -264,9 +264,8 @@ def behind_a_switch(solver, extra="", **state):
     return "".join(
         [
             line_feeder(solver, extra, constant_power_A=1000),
-            glm_object("node", name="gate", phases="ABCN", nominal_voltage=SOURCE_V),
-            glm_object("switch", name="cutout", from_="shop", to="gate", phases="ABCN", **state),
-            load_on("gate", "beyond"),
+            glm_object("switch", name="cutout", from_="shop", to="beyond", phases="ABCN", **state),
+            glm_object("load", name="beyond", phases="ABCN", nominal_voltage=SOURCE_V),
         ]
     )
 
@@ -283,7 +282,9 @@ def test_an_outage_fails_the_run_by_name(tmp_path, solver):
 
 
 def test_the_forecast_puts_a_load_on_its_live_phases_as_the_run_does(tmp_path):
-    glm = behind_a_switch("NR", operating_mode="INDIVIDUAL", phase_C_state="OPEN")
+    glm = behind_a_switch(
+        "NR", operating_mode="INDIVIDUAL", phase_A_state="CLOSED", phase_B_state="CLOSED", phase_C_state="OPEN"
+    )
     study = write_study(tmp_path, glm, feeder={"loads": steady_load(60, "beyond")}, strategies=["ac-dispatch"])
     prepared = prepare_study(resolve_study(study))
     assert prepared.inputs.forecast_kva(slice(5, 6))[0, 3:].real == pytest.approx([30, 30])

@@ -19,6 +19,8 @@ from feederlab.study.calendar import Calendar
 
 TICKER = "feederlab_ticker"
 STEPS_DONE = "steps_done"
+SETTLING_S = 900
+"""Regulators start from their written taps, and move one tap at a time."""
 _TICK_FILE = "feederlab_ticks.player"
 
 
@@ -30,19 +32,20 @@ def add_ticker(glm: Glm) -> None:
     glm.add_object("player", name=f"{TICKER}_player", parent=TICKER, property=STEPS_DONE, file=f'"{_TICK_FILE}"')
 
 
-def clock_for(calendar: Calendar) -> Block:
+def clock_for(calendar: Calendar, warm_up_s: int) -> Block:
     stop = calendar.time_of(calendar.steps) + timedelta(days=1)
     values = {
         "timezone": _zone_name(calendar),
-        "starttime": f"'{_start(calendar)}'",
+        "starttime": f"'{_start(calendar, warm_up_s)}'",
         "stoptime": f"'{stop:%Y-%m-%d %H:%M:%S}'",
     }
     return Block("clock", "", [Property(name, value) for name, value in values.items()])
 
 
-def write_clock_files(calendar: Calendar, folder: Path) -> None:
+def write_clock_files(calendar: Calendar, warm_up_s: int, folder: Path) -> None:
     ticks = (f"+{calendar.step_s - 1}s,{done}\n+1s,{done}\n" for done in range(1, calendar.steps + 2))
-    (folder / _TICK_FILE).write_text(f"{_start(calendar)},0\n{''.join(ticks)}")
+    warm_up = f"+{warm_up_s}s,0\n" if warm_up_s else ""
+    (folder / _TICK_FILE).write_text(f"{_start(calendar, warm_up_s)},0\n{warm_up}{''.join(ticks)}")
     # GridLAB-D prefers the table in its working folder to its own.
     years = range(calendar.start.year - 1, calendar.date_of(calendar.days).year + 2)
     sections = (f"[{year}]\n{_zone_name(calendar)}{_daylight_rule(calendar.timezone, year)}\n" for year in years)
@@ -56,10 +59,10 @@ def _zone_name(calendar: Calendar) -> str:
     return name if _offset_h(standard) == _offset_h(daylight) else name + _abbreviation(daylight, "LDT")
 
 
-def _start(calendar: Calendar) -> str:
+def _start(calendar: Calendar, warm_up_s: int) -> str:
     """In standard time. Given the wall clock, the engine is an hour out on the day that southern clocks change."""
     standard, start = _seasons(calendar)[0], calendar.time_of(0)
-    wall = start - timedelta(hours=_offset_h(start) - _offset_h(standard))
+    wall = start - timedelta(hours=_offset_h(start) - _offset_h(standard), seconds=warm_up_s)
     return f"{wall:%Y-%m-%d %H:%M:%S} {_abbreviation(standard, 'LST')}"
 
 

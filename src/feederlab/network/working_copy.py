@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from feederlab.errors import InputError, Problems
-from feederlab.network.clock import add_ticker, clock_for, write_clock_files
+from feederlab.network.clock import SETTLING_S, add_ticker, clock_for, write_clock_files
 from feederlab.network.engine import MODEL_FILE
 from feederlab.network.glm.guards import output_files
 from feederlab.network.glm.model import Block, Glm, Property, SourceLine, Statement, Verbatim
@@ -52,13 +52,14 @@ class WorkingCopy:
 
     def write(self, folder: Path, calendar: Calendar, *, dump_impedances: bool = False) -> GlmText:
         folder.mkdir(parents=True, exist_ok=True)
+        warm_up_s = SETTLING_S if self.has_controls and calendar.step_s < SETTLING_S else 0
         settings = Verbatim("#set", [SourceLine(line, None) for line in self.settings])
-        statements = [settings, clock_for(calendar), *self.glm.statements]
+        statements = [settings, clock_for(calendar, warm_up_s), *self.glm.statements]
         if dump_impedances and self.wiring.links:
             statements.append(Block("object", "impedance_dump", [Property("filename", f'"{DUMP_FILE}"')]))
         text = write_glm(replace(self.glm, statements=statements))
         (folder / MODEL_FILE).write_text(str(text), encoding="utf-8", newline="\n")
-        write_clock_files(calendar, folder)
+        write_clock_files(calendar, warm_up_s, folder)
         for name in output_files(self.glm):  # the engine makes no folders
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
         for original, name in self.data_files.items():

@@ -53,22 +53,28 @@ class AcDispatch(VoltageDispatch):
 
     def plan(self, day: Day) -> Plan:
         """The first plan that holds in rehearsal, or else the one that came closest."""
-        plan, tried = super().plan(day), []
-        for attempt in range(self.rehearsals if day.rehearse else 0):
-            assert day.rehearse and day.network and plan.schedule_kwh is not None
-            steps = np.arange(np.flatnonzero(day.charging.max_kwh.any(axis=0)).max(initial=0) + 1)
-            expected_pu = day.network.voltage_pu(steps, day.load_kva(steps, plan.schedule_kwh[:, steps]), np.inf)
-            if not attempt and expected_pu.min() > day.min_voltage_pu + _BEYOND_CONTROLS_PU:
+        plan, rehearse, limit_pu = super().plan(day), day.rehearse, day.min_voltage_pu
+        if rehearse is None or not self.rehearsals:
+            return plan
+        is_plugged_in = np.asarray(day.charging.max_kwh.any(axis=0))
+        steps = np.arange(np.flatnonzero(is_plugged_in).max(initial=0) + 1)
+        holds_without_evs = _expected_pu(day, steps, np.zeros_like(day.charging.max_kwh)) >= limit_pu
+        expected_pu = _expected_pu(day, steps, plan.schedule_kwh)
+        if expected_pu.min() > limit_pu + _BEYOND_CONTROLS_PU or not holds_without_evs[is_plugged_in[steps]].all():
+            return plan  # the outcome is not in doubt
+        is_judged, tried = holds_without_evs & np.isfinite(expected_pu), []
+        while plan.schedule_kwh is not None and (found_pu := rehearse(plan.schedule_kwh[:, steps])) is not None:
+            tried.append(replace(plan, shortfall_pu=max(limit_pu - found_pu[is_judged].min(initial=1), 0)))
+            surprise_pu = np.where(is_judged, np.maximum(expected_pu - found_pu, 0), 0)
+            if len(tried) == self.rehearsals or not (surprise_pu[found_pu < limit_pu] > self.margin_pu / 2).any():
                 break
-            found_pu = day.rehearse(plan.schedule_kwh[:, steps])
-            if found_pu is None:
-                break
-            is_live = np.isfinite(expected_pu)
-            tried.append(replace(plan, shortfall_pu=max(day.min_voltage_pu - found_pu[is_live].min(initial=1), 0)))
-            surprise_pu = np.where(is_live, np.maximum(expected_pu - found_pu, 0), 0)
-            was_foreseen = not (surprise_pu[found_pu < day.min_voltage_pu] > self.margin_pu / 2).any()
-            if was_foreseen or attempt + 1 == self.rehearsals:
-                break
+            assert day.network is not None
             day = replace(day, network=day.network.lowered(steps, surprise_pu))
             plan = super().plan(day)
+            expected_pu = _expected_pu(day, steps, plan.schedule_kwh)
         return min(tried, key=lambda plan: plan.shortfall_pu, default=plan)
+
+
+def _expected_pu(day: Day, steps: Ints, schedule_kwh: Floats | None) -> Floats:
+    assert day.network is not None and schedule_kwh is not None
+    return day.network.voltage_pu(steps, day.load_kva(steps, schedule_kwh[:, steps]), cut_off=np.inf)

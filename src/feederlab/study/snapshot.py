@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from feederlab.errors import InputError
+from feederlab.network.clock import SETTLING_S
 from feederlab.network.glm.model import Glm
 from feederlab.network.glm.read import search_folders
 from feederlab.network.survey import survey_feeder
@@ -20,8 +21,6 @@ from feederlab.study.resolve import read_feeder
 from feederlab.study.schema import Feeder, Supervision
 
 _TOLERANCE_PU = 1e-8
-_SETTLING_S = 900
-"""Regulators start from their written taps, and move one tap at a time."""
 _ENGINE_DEFAULT_START = datetime(2000, 1, 1)
 _ZONES_WITH_DAYLIGHT_TIME = {
     "EST": "America/New_York",
@@ -63,7 +62,7 @@ def solve_as_written(path: Path) -> Snapshot:
     glm = read_feeder(Feeder(glm=path))
     start, zone = _start(glm), _timezone(glm)
     copy = make_working_copy(glm, search_folders(glm.path), tolerance_pu=_TOLERANCE_PU)
-    calendar = _FromInstant(start.date(), 1, _SETTLING_S if copy.has_controls else 2, zone or "UTC", start)
+    calendar = _FromInstant(start.date(), 1, SETTLING_S if copy.has_controls else 2, zone or "UTC", start)
     no_load_kva = np.zeros((1, len(copy.layout.meters)), dtype=np.complex128)
     survey = survey_feeder(copy, calendar, no_load_kva, Supervision().stall_timeout)
     return Snapshot(copy, survey, calendar, zone is not None)
