@@ -15,3 +15,8 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("needs the public data: set FEEDERLAB_DATA to its folder")
     return folder.resolve()
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time of day, and parallel workers must agree on every test's name."""
+    return argname if isinstance(val, bytes) else None

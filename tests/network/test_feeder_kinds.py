@@ -315,3 +315,13 @@ def test_taps_have_settled_by_the_first_step_however_short_it_is(tmp_path):
     glm = line_feeder().replace("object load", "object node") + control + load_on("boosted", "far")
     found = check(write_study(tmp_path, glm, period={"step": "1min"}, customers={}))
     assert found.min_voltage_pu == pytest.approx(2430 / 2400, abs=20 / 2400)
+
+
+def test_a_link_that_the_planning_model_lacks_refuses_only_the_strategies_that_need_it(tmp_path):
+    glm = line_feeder("NR") + glm_object("load", name="pump", phases="ABCN", nominal_voltage=SOURCE_V)
+    glm += glm_object("series_compensator", name="odd", from_="shop", to="pump", phases="ABCN")
+    assert check(write_study(tmp_path, glm)).planning_error_pu is None
+    with pytest.raises(
+        InputError, match="lrp-optimal needs the planning model, which cannot represent the series_comp"
+    ):
+        check(write_study(tmp_path, glm, strategies=["day-ahead", "lrp-optimal"]))

@@ -151,3 +151,11 @@ def test_a_profile_that_the_chargers_cannot_follow_is_noted(folder):
     assert (
         check(folder / "study.yaml").notes[0].startswith("profile: 80.0 kWh of the profile, most at 'depot', is beyond")
     )
+
+
+def test_a_strategy_without_options_can_be_chosen_although_it_is_not_listed(folder):
+    (folder / "study.yaml").write_text(STUDY)
+    chosen = resolve_study(folder / "study.yaml", ["ac-dispatch", "day-ahead"]).strategies
+    assert [entry.label for entry in chosen] == ["day-ahead", "ac-dispatch"]
+    with pytest.raises(InputError, match="the study has no strategy 'lrp-inverse-rank'"):
+        resolve_study(folder / "study.yaml", ["lrp-inverse-rank"])

@@ -16,6 +16,7 @@ from feederlab.network.glm.guards import confine
 from feederlab.network.glm.model import Glm
 from feederlab.network.glm.read import read_glm
 from feederlab.network.glm.repairs import repair
+from feederlab.strategies.choice import choose_strategy
 from feederlab.study.calendar import Calendar
 from feederlab.study.document import StudyDocument
 from feederlab.study.placing import MeterFinder, listed_sites, place_sites
@@ -52,7 +53,7 @@ def resolve_study(path: Path, labels: Sequence[str] = ()) -> ResolvedStudy:
     study = glm = finder = prices = None
     strategies: list[Labelled] = []
     with problems.gathering():
-        study = document.validate(Study)
+        study = _with_unlisted(document.validate(Study), labels)
         strategies = _choose(study, labels, document)
     feeder = study.feeder if study else _sound_part(document, Feeder, "feeder")
     if feeder:
@@ -77,16 +78,15 @@ def resolve_study(path: Path, labels: Sequence[str] = ()) -> ResolvedStudy:
                 sources = getattr(feeder, key)
                 series[key] = read_meter_series(key, sources, calendar.with_history(history_days), finder, document)
 
+    profiles_kw = {}
     if study:
         _check_windows(study, document, problems)
-    profiles_kw = {}
-    for entry in strategies if study else ():
-        assert study
-        with problems.gathering():
-            place = _check_strategy(entry, study, list(sites or ()), document)
-            for part in entry.strategy.parts():
-                if isinstance(part, PowerSource) and sites is not None:
-                    profiles_kw[entry.label] = read_profile_kw(part, calendar, list(sites), place)
+        for entry in strategies:
+            with problems.gathering():
+                place = _check_strategy(entry, study, list(sites or ()), document)
+                for part in entry.strategy.parts():
+                    if isinstance(part, PowerSource) and sites is not None:
+                        profiles_kw[entry.label] = read_profile_kw(part, calendar, list(sites), place)
     problems.raise_if_any()
     assert study and glm and prices and sites is not None
     loads, solar = series.values()
@@ -125,6 +125,16 @@ def _sound_part(document: StudyDocument, kind: type[_Part], *keys: str) -> _Part
     with suppress(InputError):
         return document.validate(kind, *keys)
     return None
+
+
+def _with_unlisted(study: Study, labels: Sequence[str]) -> Study:
+    """A built-in strategy that needs no options may be asked for even if the study does not list it."""
+    entries = list(study.strategies)
+    for label in labels:
+        if all(entry.label.casefold() != label.casefold() for entry in entries):
+            with suppress(ValueError):  # `_choose` then names the label
+                entries.append(Labelled(label=label, strategy=choose_strategy(label)))
+    return study.model_copy(update={"strategies": entries})
 
 
 def _choose(study: Study, labels: Sequence[str], document: StudyDocument) -> list[Labelled]:
