@@ -32,7 +32,7 @@ class Watchdog:
         """A launcher passes its children's `exit_codes`, taken before the call."""
         self._advance_clock()
         ended = {name: code for name, code in (exit_codes or {}).items() if code is not None}
-        gone = {name for name, status in self.statuses.items() if _has_ended(status.pid)} | set(ended)
+        gone = set(ended) if exit_codes else {name for name, status in self.statuses.items() if _has_ended(status.pid)}
         for name in self._names:  # read after the above, so that a process that has ended has had its last word
             status = read_status(self._folder, name)
             if status and status != self.statuses.get(name):
@@ -56,10 +56,12 @@ class Watchdog:
         return None
 
     def _abortion(self) -> str | None:
-        for name, status in self.statuses.items():
-            if status.state == "aborted" and self._now_s - self._changed_at_s[name] > _ABORT_GRACE_S:
-                return f"the federation stopped under {name}: {status.activity}"
-        return None
+        """The one whose turn came first stopped for the cause; those after it stopped for want of its values."""
+        aborted = {name: status for name, status in self.statuses.items() if status.state == "aborted"}
+        if all(self._now_s - self._changed_at_s[name] <= _ABORT_GRACE_S for name in aborted):
+            return None
+        first = min(aborted, key=lambda name: (name == BROKER, aborted[name].time_s))
+        return f"the federation stopped under {first}: {aborted[first].activity}"
 
     def _absence(self) -> str | None:
         patience_s = self._setup.idle_timeout_s
