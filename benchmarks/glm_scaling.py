@@ -1,5 +1,6 @@
 """How reading, preparing and loading a GLM grow with its size: D0001 against ten copies of it on one source."""
 
+import cProfile
 import os
 import subprocess
 import sys
@@ -53,6 +54,13 @@ def prepare_s(glm: Path, folder: Path) -> float:
     return time.perf_counter() - start_s
 
 
+def prepare_calls(glm: Path, folder: Path) -> int:
+    """A count of the work that neither the processor's caches nor the garbage collector can bend."""
+    with cProfile.Profile() as profile:
+        prepare_s(glm, folder)
+    return sum(entry.callcount for entry in profile.getstats())
+
+
 def load_s(folder: Path) -> float:
     done = subprocess.run([sys.executable, "-c", LOAD], cwd=folder, capture_output=True, text=True, check=True)
     return float(done.stdout.split()[-1])
@@ -74,6 +82,8 @@ def main() -> None:
         glms = [folder.with_suffix(".glm") for folder in folders]
         print("objects:", [write_copies(count, glm) for count, glm in zip((1, 10), glms, strict=True)])
         compare("read and prepare", lambda size: prepare_s(glms[size], folders[size]), ROUNDS)
+        small, large = map(prepare_calls, glms, folders)
+        print(f"its function calls: {small:,} and {large:,}; ratio {large / small:.1f}")
         compare("the engine's load", lambda size: load_s(folders[size]), ROUNDS)
         for model in (folder / "model.glm" for folder in folders):
             model.write_text(model.read_text().replace(SKIP_BALANCING, ""))
