@@ -74,12 +74,12 @@ class Watchdog:
         return None
 
     def _stall(self) -> str | None:
-        """The one that holds up the rest is at work or, if all are waiting, is first in line."""
+        """The one that holds up the rest is suspended, or else at work, or else first in line."""
         running = {name: s for name, s in self.statuses.items() if s.state in ("working", "waiting")}
         suspects = {name: status for name, status in running.items() if name != BROKER} or running
         if not suspects:
             return None
-        culprit = min(suspects, key=lambda name: (suspects[name].state != "working", suspects[name].time_s))
+        culprit = min(suspects, key=lambda name: _suspicion(suspects[name]))
         moved_at_s = max(self._changed_at_s[name] for name in self._names if name != BROKER)
         idle_s = self._setup.idle_timeout_s
         if moved_at_s > self._busy_at_s:
@@ -112,11 +112,20 @@ def _cpu_s(pid: int) -> float:
         return 0.0
 
 
+def _suspicion(status: Status) -> tuple[bool, bool, float]:
+    """Lowest first. A suspended process blocks even earlier turns, since HELICS needs its consent to each."""
+    return _system_state(status.pid) != psutil.STATUS_STOPPED, status.state != "working", status.time_s
+
+
 def _has_ended(pid: int) -> bool:
+    return _system_state(pid) in (psutil.STATUS_ZOMBIE, None)
+
+
+def _system_state(pid: int) -> str | None:
     try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+        return psutil.Process(pid).status()
     except psutil.NoSuchProcess:
-        return True
+        return None
 
 
 def _how_it_ended(exit_code: int | None) -> str:
