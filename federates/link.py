@@ -53,7 +53,7 @@ class Link:
     def take_turn(self, step: int, turn: Turn, activity: str) -> None:
         """Wait for that turn of that step, counted from the first one simulated."""
         time_s = step * self._calendar.step_s + turn * TURN_S
-        when = self._calendar.time_of(step).isoformat(timespec="minutes")
+        when = self._calendar.stamp_of(step)
         status = self._process.status
         status.update(state="waiting", activity=f"waiting for its turn at {when}", time_s=time_s)
         granted_s = helics.helicsFederateRequestTime(self._federate, time_s) if time_s else 0
@@ -67,7 +67,7 @@ class Link:
     def receive(self, key: str, step: int, *sizes: int) -> Floats:
         """The values published for this step, whose count must be one of `sizes`. A stale value is an error."""
         vector = np.array(helics.helicsInputGetVector(self._inputs[key]), dtype=np.float64)
-        when = self._calendar.time_of(step).isoformat(timespec="minutes")
+        when = self._calendar.stamp_of(step)
         if not len(vector) or vector[0] != step:
             raise FederationStoppedError(f"{key.partition('/')[0]} did not publish {key} for {when}")
         if len(vector) - 1 not in sizes:

@@ -14,6 +14,9 @@ from feederlab.arrays import Complexes, Floats, Ints
 from feederlab.network.outages import Sections
 from feederlab.network.wiring import SPLIT_PHASE
 
+DEAD_PU = 0.01
+"""Below this a phase is cut off."""
+
 
 @dataclass(frozen=True)
 class Meter:

@@ -30,7 +30,7 @@ _BUS_PROPERTY = re.compile(r"phases|nominal_voltage|bustype|voltage_[ABC12N]")
 
 def find_customers(glm: Glm) -> list[Block]:
     """Every load, and every other bus object that draws power itself or hosts a house, an inverter or such."""
-    children = _children(glm)
+    children = glm.children()
     return [
         bus
         for bus in glm.objects(*LOAD_CLASSES, "node", "meter", "triplex_node", "triplex_meter")
@@ -40,7 +40,7 @@ def find_customers(glm: Glm) -> list[Block]:
 
 def find_consumers(glm: Glm) -> list[Block]:
     """The customers that are not generators alone."""
-    children = _children(glm)
+    children = glm.children()
     return [
         customer
         for customer in find_customers(glm)
@@ -54,11 +54,11 @@ def attach_meters(glm: Glm, replaced: Collection[str], driven: Collection[str]) 
 
     The study sets the whole demand of those in `replaced`, and adds to that of those in `driven`.
     """
-    children = _children(glm)
+    children = glm.children()
     wanted = {customer.name for customer in find_customers(glm)} | set(replaced) | set(driven)
     customers = [bus for bus in glm.objects(*BUS_CLASSES) if bus.name in wanted]
     _strip_demand(glm, [customer for customer in customers if customer.name in replaced], children)
-    children = _children(glm)
+    children = glm.children()
     self_loaded = {customer for customer in customers if _has_own_load(customer, children[customer.name])}
     taken = set(glm.by_name())
     _make_leaves(glm, [customer for customer in customers if customer in self_loaded], taken)
@@ -80,13 +80,6 @@ def attach_meters(glm: Glm, replaced: Collection[str], driven: Collection[str]) 
 def _can_open(glm: Glm, children: dict[str, list[Block]]) -> bool:
     is_played = any(child.kind == "player" for item in glm.objects(*SWITCH_CLASSES) for child in children[item.name])
     return is_played or bool(glm.objects("fuse", "eventgen", "restoration"))
-
-
-def _children(glm: Glm) -> dict[str, list[Block]]:
-    children = defaultdict(list)
-    for item in glm.objects():
-        children[item.get("parent") or ""].append(item)
-    return children
 
 
 def _drives_demand(child: Block) -> bool:

@@ -12,11 +12,11 @@ from scipy.sparse.linalg import splu
 
 from feederlab.arrays import Complexes, Floats, Ints
 from feederlab.network.circuit import Circuit
+from feederlab.network.layout import DEAD_PU
 
 _TOLERANCE_PU = 1e-8
 _SENSITIVITY_TOLERANCE = 1e-7
 _MAX_ITERATIONS = 100
-_DEAD_PU = 0.01
 
 
 class PlanningModel:
@@ -34,7 +34,7 @@ class PlanningModel:
         sources = np.zeros(size, dtype=np.complex128)
         sources[: len(circuit.source_v)] = np.nan_to_num(circuit.source_v)
         no_load_v = self._to_channels @ self._factors.solve(sources)
-        self.is_live = np.abs(no_load_v) > _DEAD_PU * base_v
+        self.is_live = np.abs(no_load_v) > DEAD_PU * base_v
         # A cut-off channel gets a stand-in voltage, and no current, so that nothing divides by zero.
         self._no_load_v: Complexes = np.where(self.is_live, no_load_v, base_v)
 

@@ -9,13 +9,11 @@ from feederlab.errors import RunError
 from feederlab.network.clock import STEPS_DONE, TICKER
 from feederlab.network.engine import Engine, SolveError
 from feederlab.network.glm.values import format_complex
-from feederlab.network.layout import Layout, Meter, terminals
+from feederlab.network.layout import DEAD_PU, Layout, Meter, terminals
 from feederlab.network.outages import OutageWatch
 from feederlab.network.wiring import SPLIT_PHASE
 from feederlab.study.calendar import Calendar
 
-DEAD_PU = 0.01
-"""Below this a phase is cut off."""
 PLAUSIBLE_PU = (0.5, 2.0)
 """A live phase outside this range means that the solver has failed, whatever it reports."""
 _MAX_EVENTS_AT_ONE_TIME = 1000
@@ -113,7 +111,7 @@ class FeederSimulator:
             raise RunError(f"{self._when()}, {outage}")
 
     def _when(self) -> str:
-        return f"at {self._calendar.time_of(self._steps_done).isoformat(timespec='minutes')}"
+        return f"at {self._calendar.stamp_of(self._steps_done)}"
 
     def _check(self, readings: Readings) -> None:
         voltage_pu = readings.voltage_pu

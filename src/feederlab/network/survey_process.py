@@ -14,9 +14,9 @@ from feederlab.network.bases import with_bases
 from feederlab.network.circuit import Circuit, Setting
 from feederlab.network.circuit_export import CircuitExporter, UnsupportedError
 from feederlab.network.engine import Engine, EngineError
-from feederlab.network.layout import Layout
+from feederlab.network.layout import DEAD_PU, Layout
 from feederlab.network.planning import PlanningModel
-from feederlab.network.simulator import DEAD_PU, FeederSimulator
+from feederlab.network.simulator import FeederSimulator
 from feederlab.network.wiring import Wiring
 from feederlab.network.working_copy import DUMP_FILE
 from feederlab.study.calendar import Calendar

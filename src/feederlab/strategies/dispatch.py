@@ -171,8 +171,8 @@ class _LoadedFeeder:
             headroom_pu[failed] = self._model.headroom_pu(
                 steps[failed], self._day.load_kva(steps[failed], ev_kwh[:, failed])
             )
-        time = self._day.calendar.time_of(self._day.charging.steps.start + int(steps[failed][0]))
-        raise RunError(f"at {time.isoformat(timespec='minutes')}, the feeder cannot carry its load even without EVs")
+        time = self._day.calendar.stamp_of(self._day.charging.steps.start + int(steps[failed][0]))
+        raise RunError(f"at {time}, the feeder cannot carry its load even without EVs")
 
     def slopes_pu_per_kwh(self, steps: Ints, ev_kwh: Floats, channels: Ints) -> Floats:
         layout = self._day.layout

@@ -58,6 +58,10 @@ class Calendar:
     def time_of(self, step: int) -> datetime:
         return datetime.fromtimestamp(self.start_s + step * self.step_s, ZoneInfo(self.timezone))
 
+    def stamp_of(self, step: int) -> str:
+        """A step's start, as messages give it."""
+        return self.time_of(step).isoformat(timespec="minutes")
+
     def index(self) -> "pd.DatetimeIndex":
         """Each step's start, in local time."""
         import pandas as pd  # here, so that federates start without it

@@ -55,7 +55,7 @@ def read_profile_kw(source: PowerSource, calendar: Calendar, sites: list[Site], 
         if name not in names:
             problems.add(where or place, f"the study has no site {name!r}{suggestion(name, names)}")
         elif kw.min() < 0:
-            time = calendar.time_of(int(np.argmin(kw))).isoformat(timespec="minutes")
+            time = calendar.stamp_of(int(np.argmin(kw)))
             problems.add(where or place, f"{name!r} has a negative charging power at {time}")
     problems.raise_if_any()
     for site in sites:

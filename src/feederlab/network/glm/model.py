@@ -1,5 +1,6 @@
 """A GLM in memory: a flat list of statements, each of which remembers where the user wrote it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -124,10 +125,16 @@ class Glm:
         identities = set(map(id, unwanted))
         self.statements = [item for item in self.statements if id(item) not in identities]
 
-    def remove_with_children(self, unwanted: Iterable[Block]) -> None:
-        children: dict[str | None, list[Block]] = {}
+    def children(self) -> dict[str, list[Block]]:
+        """By their parent's name. A name without any gives an empty list."""
+        children = defaultdict(list)
         for item in self.objects():
-            children.setdefault(item.get("parent"), []).append(item)
+            if parent := item.get("parent"):
+                children[parent].append(item)
+        return children
+
+    def remove_with_children(self, unwanted: Iterable[Block]) -> None:
+        children = self.children()
         found = list(unwanted)
         for item in found:  # grows as it goes
             found += children.pop(item.name, [])
