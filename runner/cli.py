@@ -3,9 +3,6 @@
 import json
 import os
 import shlex
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict
 from enum import StrEnum
 from importlib.metadata import version
@@ -14,11 +11,10 @@ from typing import Annotated
 
 import typer
 
-from feederlab.errors import InputError, RunError
 from feederlab.supervision.processes import module_command, single_threaded_environment
 
 from . import checking, commands, starter, terminal
-from .harvest import UnfinishedError
+from .exits import exit_codes
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -62,7 +58,7 @@ def run(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Run a study's strategies and compare them."""
-    with _exit_codes():
+    with exit_codes():
         with terminal.progress_display() as on_progress:
             results = commands.run(
                 study,
@@ -84,7 +80,7 @@ def export(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Prepare one strategy for plain `helics run`."""
-    with _exit_codes():
+    with exit_codes():
         runner = commands.export(study, out, strategy, overwrite=overwrite, on_note=terminal.print_note)
     terminal.out.print(f"Next:\n  helics run --path {shlex.quote(str(runner))}")
     terminal.out.print(f"  feederlab report {shlex.quote(str(runner.parent))}")
@@ -93,7 +89,7 @@ def export(
 @app.command()
 def report(folder: Annotated[Path, typer.Argument(help="A result folder.")]) -> None:
     """Harvest a run into summary.csv and report.html."""
-    with _exit_codes():
+    with exit_codes():
         terminal.print_results(commands.report(folder))
 
 
@@ -103,7 +99,7 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Validate a study, or load and solve a feeder."""
-    with _exit_codes():
+    with exit_codes():
         found = checking.check(file)
     if as_json:
         typer.echo(json.dumps(asdict(found), indent=2))
@@ -117,7 +113,7 @@ def init(
     out: Annotated[Path, typer.Option(help="The folder for study.yaml.")],
 ) -> None:
     """Write a short study that runs on your feeder."""
-    with _exit_codes():
+    with exit_codes():
         study = starter.init(feeder, out)
     command = shlex.join(["feederlab", "run", str(out / study.name), "--out", str(out / "results")])
     terminal.out.print(f"Wrote {study}. Next:\n  {command}")
@@ -132,32 +128,6 @@ def federate(
     """Become one process of an exported federation."""
     command = module_command(f"feederlab.federates.{role}", str(folder), *([name] if name else []))
     os.execve(command[0], command, single_threaded_environment())
-
-
-@contextmanager
-def _exit_codes() -> Iterator[None]:
-    signal.signal(signal.SIGINT, _interrupt)
-    signal.signal(signal.SIGTERM, _interrupt)
-    try:
-        yield
-    except InputError as error:
-        terminal.print_problems(error)
-        raise typer.Exit(2) from None
-    except UnfinishedError as error:
-        terminal.print_results(error.results)
-        for failure in error.results.failures:
-            terminal.print_error(failure)
-        raise typer.Exit(1) from None
-    except (RunError, OSError) as error:
-        terminal.print_error(str(error))
-        raise typer.Exit(1) from None
-    except KeyboardInterrupt as interrupt:
-        terminal.print_error(f"interrupted by {interrupt}; any finished days are kept, and marked as partial")
-        raise typer.Exit(1) from None
-
-
-def _interrupt(number: int, _frame: object) -> None:
-    raise KeyboardInterrupt("Ctrl-C" if number == signal.SIGINT else "SIGTERM")
 
 
 def main() -> None:

@@ -8,9 +8,10 @@ import pandas as pd
 import psutil
 
 from feederlab.errors import InputError, Place, RunError, suggestion
+from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.results.journal import days_written
-from feederlab.results.summary import summarise, unmet_by_site_kwh, write_summary
+from feederlab.results.summary import summarise, unmet_by_site_kwh
 from feederlab.results.tables import write_tables
 from feederlab.study.setup import Inputs
 from feederlab.supervision.status import Status, read_status
@@ -63,7 +64,7 @@ def harvest(results: ResultFolder) -> Results:
         if not manifest["finished"]
     ]
     warnings = [line for folder, manifest in manifests.items() if manifest["finished"] for line in _warnings(folder)]
-    write_summary(summary, results.summary)
+    write_csv(summary, results.summary)
     write_report(results, summary, warnings, failures)
     harvested = Results(results.path, summary, warnings, failures)
     if failures:

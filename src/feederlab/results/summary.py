@@ -1,6 +1,5 @@
 """The comparison of strategies: `summary.csv`."""
 
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -40,10 +39,6 @@ def summarise(folders: list[StrategyFolder]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
 
-def write_summary(summary: pd.DataFrame, path: Path) -> None:
-    summary.map(_as_text).to_csv(path, index=False, float_format="%.10g", lineterminator="\n")
-
-
 def unmet_by_site_kwh(folder: StrategyFolder) -> "pd.Series[float]":
     """The sites that went short, worst first."""
     unmet_kwh = pd.read_parquet(folder.table("charging")).groupby("site")["unmet_kwh"].sum()
@@ -73,8 +68,3 @@ def _figures(folder: StrategyFolder, manifest: dict[str, Any]) -> dict[str, Any]
         "min_voltage_meter": worst["min_voltage_meter"],
         "min_voltage_time": worst["time"].isoformat(timespec="minutes"),
     }
-
-
-def _as_text(cell: Any) -> Any:
-    """A spreadsheet runs a cell such as `=1+1` unless an apostrophe marks it as text."""
-    return "'" + cell if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
