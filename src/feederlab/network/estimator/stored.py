@@ -1,0 +1,111 @@
+"""An estimator with the names of its channels, as a file.
+
+The file is a NumPy `.npz` archive without pickles: a JSON header, and four arrays.
+"""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from feederlab.arrays import Floats
+from feederlab.errors import InputError, Place
+from feederlab.network.estimator.matching import Channel, lay_on_channels
+from feederlab.network.estimator.model import VoltageEstimator
+
+FORMAT, VERSION = "feederlab-estimator", 1
+MAX_CHANNELS = 5000
+_MAX_HEADER_BYTES = 2**23
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, RuntimeError, OSError)
+
+
+@dataclass(frozen=True)
+class StoredEstimator:
+    channels: tuple[Channel, ...]
+    """The meter and phase of each row and column. The phase is empty for a meter that is read as a whole."""
+    estimator: VoltageEstimator
+    mean_kva: Floats
+    """Each channel's mean kW, and in a second row its mean kvar."""
+
+    def on_channels(self, channels: Sequence[Channel], place: Place | None) -> tuple[VoltageEstimator, list[str]]:
+        """The estimator for a study's channels, and notes on those that only one side has."""
+        return lay_on_channels(self.estimator, self.channels, self.mean_kva, channels, place)
+
+    def save(self, path: Path) -> None:
+        """The same estimator gives the same bytes."""
+        header = {"format": FORMAT, "version": VERSION, "channels": self.channels}
+        arrays = vars(self.estimator) | {"mean_kva": self.mean_kva}
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr(zipfile.ZipInfo("header.json"), json.dumps(header), zipfile.ZIP_DEFLATED)
+            for name, array in arrays.items():
+                content = io.BytesIO()
+                np.save(content, np.ascontiguousarray(array, dtype="<f8"), allow_pickle=False)
+                archive.writestr(zipfile.ZipInfo(f"{name}.npy"), content.getvalue(), zipfile.ZIP_DEFLATED)
+
+    @classmethod
+    def load(cls, path: Path) -> "StoredEstimator":
+        place = Place(path)
+        if not path.is_file():
+            raise InputError.at(place, "is not a file" if path.exists() else "the file does not exist")
+        if not is_estimator_file(path):
+            raise InputError.at(place, "is not an estimator from `feederlab learn`, or is damaged or unreadable")
+        try:
+            with zipfile.ZipFile(path) as archive:
+                channels = _channels(_header(archive), place)
+                size = len(channels)
+                intercept = _array(archive, "intercept", (size,))
+                per_kw, per_kvar = (_array(archive, name, (size, size)) for name in ("per_kw", "per_kvar"))
+                mean_kva = _array(archive, "mean_kva", (2, size))
+            if np.isinf(intercept).any() or not all(np.isfinite(each).all() for each in (per_kw, per_kvar, mean_kva)):
+                raise ValueError("some of its numbers are not finite")
+        except _DAMAGE as error:
+            raise InputError.at(place, f"the estimator is damaged ({error}); run `feederlab learn` again") from None
+        return cls(channels, VoltageEstimator(intercept, per_kw, per_kvar), mean_kva)
+
+
+def is_estimator_file(path: Path) -> bool:
+    """Whether feederlab wrote it, in any version."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            header = _header(archive)
+    except _DAMAGE:
+        return False
+    return isinstance(header, dict) and header.get("format") == FORMAT
+
+
+def _header(archive: zipfile.ZipFile) -> Any:
+    with archive.open("header.json") as member:
+        return json.loads(member.read(_MAX_HEADER_BYTES))
+
+
+def _channels(header: dict[str, Any], place: Place) -> tuple[Channel, ...]:
+    version, listed = header["version"], header.get("channels")
+    if type(version) is not int or version < 1:
+        raise ValueError("its version is not a positive whole number")
+    if version > VERSION:
+        raise InputError.at(place, f"has format {version}, and this feederlab reads up to {VERSION}; upgrade feederlab")
+    if not isinstance(listed, list) or not all(
+        isinstance(pair, list) and [type(name) for name in pair] == [str, str] for pair in listed
+    ):
+        raise ValueError("its channels are not pairs of names")
+    channels = tuple((meter, phase) for meter, phase in listed)
+    if not 0 < len(channels) <= MAX_CHANNELS or len(set(channels)) < len(channels):
+        raise ValueError(f"it must name 1 to {MAX_CHANNELS:,} channels, each once")
+    return channels
+
+
+def _array(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...]) -> Floats:
+    """The shape is checked before anything is allocated, so a small file cannot ask for much memory."""
+    member: IO[bytes]
+    with archive.open(f"{name}.npy") as member:
+        np.lib.format.read_magic(member)
+        if np.lib.format.read_array_header_1_0(member) != (shape, False, np.dtype("<f8")):
+            raise ValueError(f"{name} does not fit the channels")
+        return np.frombuffer(member.read(8 * math.prod(shape) + 1), dtype="<f8").reshape(shape).astype(np.float64)
