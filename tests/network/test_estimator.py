@@ -122,7 +122,9 @@ def test_noise_and_gaps_leave_every_load_a_slope_on_real_power_where_the_lasso_d
     voltage_pu[is_dropped] = power_kva[is_dropped] = np.nan
     estimator = fit_elastic_net(voltage_pu, power_kva)
     assert not estimator.per_kvar.any()
-    assert estimator.per_kw[-1] == pytest.approx(per_kw[-1], rel=0.5)
+    ratios = estimator.per_kw[-1] / per_kw[-1]
+    assert ratios.min() > 0.5
+    assert ratios.max() < 2  # the true slopes differ by this much, and a pooled one lies between them
     assert not fit_lasso(voltage_pu, power_kva).per_kw[-1].all()
 
 

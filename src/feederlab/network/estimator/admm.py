@@ -41,7 +41,8 @@ class L1Path:
         weights, gradient = self._weights[rows], np.clip(self._gradient[rows], -penalties, penalties)
         # Convergence is fastest when the primal and the scaled dual variable are about as long as each other.
         stiffness = _BALANCE * _length(gradient) / (_length(weights) + 1e-100)
-        stiffness = stiffness.clip(1e-12 * self._curvatures[-1], _MAX_STIFFNESS * self._curvatures[-1])
+        least, most = self._curvatures[[0, -1]]
+        stiffness = stiffness.clip(max=_MAX_STIFFNESS * most).clip(min=max(least, 1e-12 * most))
         bound, dual = penalties / stiffness, gradient / stiffness
         gain = _RELAXATION * stiffness / (self._curvatures + stiffness)
         pull = (self._linear[rows] @ self._basis) * gain / stiffness

@@ -13,7 +13,7 @@ from feederlab.network.estimator.regression import Regression
 from feederlab.network.estimator.ridge import Ridge
 
 _NOISE_EDGE = 3  # white noise has no singular value above 2.5 times its median one
-_L1_STANDARD_ERRORS = (2.0, 0.5)
+_L1_STANDARD_ERRORS = (0.5, 1.0, 2.0)
 _TOLERANCE = 1e-3
 
 
@@ -34,7 +34,7 @@ def _solve(regression: Regression, pools: Floats) -> Floats:
     weights = dense[-1].copy()
     for penalty in np.unique(penalties):
         rows = penalties == penalty
-        weights[rows] = _thinned(regression, np.flatnonzero(rows), penalty * ridge.matrix, [w[rows] for w in dense])
+        weights[rows] = _thinned(regression, np.flatnonzero(rows), penalty, [w[rows] for w in dense])
     return weights
 
 
@@ -50,27 +50,32 @@ def _shared_weights(regression: Regression, ridge: Ridge) -> list[Floats]:
     return [patterns.T @ weights for weights in ridge.weights(shared, ridge.best_penalties(shared))]
 
 
-def _thinned(regression: Regression, rows: Ints, l2: Floats, dense: list[Floats]) -> Floats:
-    """The weights of rows that share an L2 penalty, under the largest L1 penalty that worsens no fold."""
+def _thinned(regression: Regression, rows: Ints, l2: float, dense: list[Floats]) -> Floats:
+    """The weights of rows that share an L2 penalty, with L1 raised until the cross-validated error would rise.
+
+    The L2 term is centred so that, without L1, the `dense` weights of each part are the optimum.
+    """
 
     @cache
     def path(index: int) -> L1Path:
-        quadratic = regression.parts[index].gram + l2
+        quadratic = regression.parts[index].gram + l2 * np.eye(len(regression.gram))
         return L1Path(quadratic, dense[index] @ quadratic, dense[index], np.sqrt(quadratic.diagonal()))
 
-    errors = [fold.squared_errors(dense[index], rows) for index, fold in enumerate(regression.folds)]
-    standard_error = np.sqrt(np.sum(errors, axis=0)) / len(regression.features)
+    errors = np.sum([fold.squared_errors(dense[index], rows) for index, fold in enumerate(regression.folds)], axis=0)
+    standard_error = np.sqrt(errors) / len(regression.features)
     # A slope pays by its reading's spread, so that none is dropped merely because its load was small.
     variances = regression.gram.diagonal()
-    l1 = np.outer(standard_error, np.sqrt(variances) * (1 + l2.diagonal().max() / variances.mean()))
-    weights, undecided = dense[-1].copy(), np.arange(len(rows))
+    l1 = np.outer(standard_error, np.sqrt(variances) * (1 + l2 / variances.mean()))
+    multiples, rising = np.zeros(len(rows)), np.arange(len(rows))
     for multiple in _L1_STANDARD_ERRORS:
-        kept = undecided
-        for index, fold in enumerate(regression.folds):
-            if len(kept):
-                sparse = path(index).solve(kept, multiple * l1[kept], _TOLERANCE)
-                kept = kept[fold.squared_errors(sparse, rows[kept]) <= errors[index][kept]]
-        if len(kept):
-            weights[kept] = path(-1).solve(kept, multiple * l1[kept], _TOLERANCE / 10)
-        undecided = np.setdiff1d(undecided, kept)
+        if len(rising):
+            sparse_errors = sum(
+                fold.squared_errors(path(index).solve(rising, multiple * l1[rising], _TOLERANCE), rows[rising])
+                for index, fold in enumerate(regression.folds)
+            )
+            rising = rising[sparse_errors <= errors[rising]]
+            multiples[rising] = multiple
+    weights = dense[-1].copy()
+    if len(thinned := np.flatnonzero(multiples)):
+        weights[thinned] = path(-1).solve(thinned, (multiples[:, None] * l1)[thinned], _TOLERANCE / 10)
     return weights

@@ -1,11 +1,12 @@
 """Laying an estimator that was learned from a meter file on a study's channels."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import compress
 
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.arrays import Floats, Ints
 from feederlab.errors import InputError, Place
 from feederlab.network.estimator.model import VoltageEstimator
 
@@ -22,8 +23,7 @@ def lay_on_channels(
     wanted: Sequence[Channel],
     place: Place | None,
 ) -> tuple[VoltageEstimator, list[str]]:
-    index_of = {channel: index for index, channel in enumerate(learned)}
-    sources = np.array([index_of.get(each, index_of.get((each[0], WHOLE_METER), -1)) for each in wanted], dtype=int)
+    sources = _sources(learned, wanted)
     is_found = sources >= 0
     if not is_found.any():
         raise InputError.at(
@@ -45,6 +45,18 @@ def lay_on_channels(
     if len(absent):
         notes.append(f"the feeder lacks the estimator's {_some(learned[i] for i in absent)}: held at their mean power")
     return VoltageEstimator(intercept, per_kw, per_kvar), notes
+
+
+def _sources(learned: Sequence[Channel], wanted: Sequence[Channel]) -> Ints:
+    """The learned channel for each wanted one, or -1."""
+    index_of = {channel: index for index, channel in enumerate(learned)}
+    learned_phases, wanted_phases = (Counter(meter for meter, _ in channels) for channels in (learned, wanted))
+    # Utilities label a split-phase service with its primary's phase, where a study says 12.
+    whole = {
+        meter: index for index, (meter, _) in enumerate(learned) if learned_phases[meter] == wanted_phases[meter] == 1
+    }
+    whole |= {meter: index for index, (meter, phase) in enumerate(learned) if phase == WHOLE_METER}
+    return np.array([index_of.get(channel, whole.get(channel[0], -1)) for channel in wanted], dtype=np.int64)
 
 
 def label(channel: Channel) -> str:

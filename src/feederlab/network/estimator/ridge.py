@@ -15,16 +15,15 @@ _TOLERANCE = 1e-3
 
 
 class Ridge:
-    """The penalty is `w M w / 2` times a number. Methods take regressions on the features that it was made for."""
+    """Its methods take any regression on the features that it was made for."""
 
     def __init__(self, regression: Regression, pools: Floats) -> None:
         identity, pooled = np.eye(pools.shape[1]), pools.T @ pools
-        self.matrix: Floats = identity - (1 - _POOL_PENALTY) * pooled
         self._penalties = _RELATIVE_PENALTIES * regression.gram.diagonal().mean()
         whitening = identity - (1 - _POOL_PENALTY**-0.5) * pooled
         self._spectra = []
         for part in regression.parts:
-            # In this basis `M` is the identity, and the Gram matrix is diagonal.
+            # In this basis the penalty is a plain sum of squares, and the Gram matrix is diagonal.
             variances, vectors = np.linalg.eigh(whitening @ part.gram @ whitening)
             is_seen = variances > 1e-15 * variances[-1]
             self._spectra.append((variances[is_seen], whitening @ vectors[:, is_seen]))
