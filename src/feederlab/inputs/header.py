@@ -15,6 +15,7 @@ from feederlab.inputs.table import Table, choose, folded, listing, sheets_with
 from feederlab.inputs.units import price_unit_in, split_power_unit, words
 
 STAMP_HEADINGS = words("timestamp datetime date time")
+_VOLTAGE_UNITS = ("v", "kv", "pu")
 _TIME_WORDS = {*words("ts t start end period mtu interval epoch unix utc datum zeit fecha hour he hr day month")}
 
 
@@ -57,7 +58,7 @@ def names_time(heading: str) -> bool:
 def _is_units_row(row: list[str]) -> bool:
     if any(char.isdigit() for cell in row for char in cell) or any(map(names_time, row[1:])):
         return False
-    has_unit = any(split_power_unit(cell)[1] or price_unit_in(cell) for cell in row)
+    has_unit = any(split_power_unit(cell)[1] or price_unit_in(cell) or folded(cell) in _VOLTAGE_UNITS for cell in row)
     return folded(row[0]) not in STAMP_HEADINGS and (has_unit or not folded("".join(row)))
 
 

@@ -22,14 +22,14 @@ def read_wide(layout: Layout, columns: list[int], names: list[str], request: Req
     values = read_numbers(layout.table, columns, request)
     if not layout.is_dated and (layout.clock is None or len(values) > 2 * DAY_S // 900):
         return shapes.read_shape(layout, names, values, request)
-    return _readings(layout, read_stamps(layout, request), names, values, _clock(layout, request), request)
+    return _readings(layout, read_stamps(layout, request), names, values, file_clock(layout, request), request)
 
 
 def read_long(layout: Layout, name_column: int, column: int, request: Request) -> Iterator[Readings]:
     """A series for each name, in a table with a row for each name and time."""
     names, codes = layout.table.distinct(name_column)
     values = read_numbers(layout.table, [column], request)
-    stamps, clock = read_stamps(layout, request), _clock(layout, request)
+    stamps, clock = read_stamps(layout, request), file_clock(layout, request)
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     for name, rows in zip(names, groups, strict=True):
         if not name:
@@ -38,7 +38,8 @@ def read_long(layout: Layout, name_column: int, column: int, request: Request) -
         yield _readings(layout, stamps.where(rows), [name], values[rows], clock, request)
 
 
-def _clock(layout: Layout, request: Request) -> tzinfo | None:
+def file_clock(layout: Layout, request: Request) -> tzinfo | None:
+    """The zone that the file names, if any."""
     zone = stated_zone(layout, request)
     if layout.zone is not None and zone is None and request.source.timezone is None:
         cause = f"{layout.table.cell(0, layout.zone)!r} is not a known time zone"
@@ -124,7 +125,7 @@ def _starts(stamps: Stamps, ending_s: Ints | None, clock: tzinfo, blank: Bools) 
         return stated_s, ~stated
 
     def placed(wall_s: Ints, then_s: Ints | int) -> tuple[Ints, Bools]:
-        instants_s, skipped = zones.to_instants(wall_s, clock, _second_pass(wall_s))
+        instants_s, skipped = zones.to_instants(wall_s, clock, second_pass(wall_s))
         return np.where(stated, stated_s, instants_s + then_s), skipped & ~stated
 
     def faults(option: tuple[Ints, Bools]) -> int:
@@ -147,7 +148,7 @@ def _starts(stamps: Stamps, ending_s: Ints | None, clock: tzinfo, blank: Bools) 
     return counted if fits and faults(counted) < faults(best) else best
 
 
-def _second_pass(wall_s: Ints) -> Bools:
+def second_pass(wall_s: Ints) -> Bools:
     """Which rows repeat an earlier row's time. In a file that runs backwards, earlier rows stand lower."""
     step = -1 if wall_s[0] > wall_s[-1] else 1
     repeats = np.ones(len(wall_s), dtype=bool)

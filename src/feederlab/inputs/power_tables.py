@@ -68,7 +68,7 @@ def read_power_table(layout: Layout, source: PowerSource, request: Request) -> l
     elif readings.typical_year and layout.is_dated and source.first_weekday is None:
         request.note(f"its year is taken to start on a Sunday; {request.setting('first_weekday')} overrides that")
     for name in names:
-        _check_legible(table, name, table.header_place, request)
+        check_legible(table, name, table.header_place, request)
     return [Power(readings, [table.header_place] * len(names))]
 
 
@@ -84,7 +84,7 @@ def _check_names(table: Table, columns: list[int], names: list[str], request: Re
         raise InputError.at(table.header_place, f"there is more than one column for {twice!r}")
 
 
-def _check_legible(table: Table, name: str, place: Place, request: Request) -> None:
+def check_legible(table: Table, name: str, place: Place, request: Request) -> None:
     key = request.setting("encoding")
     if table.is_garbled(name):
         raise InputError.at(place, f"the name {name!r} is in an unknown code page; set {key}, for example to cp1250")
@@ -115,7 +115,7 @@ def _long(layout: Layout, name_column: int, columns: list[int], source: PowerSou
     found = []
     for readings in read_long(layout, name_column, columns[0], request):
         place = Place(table.path, int(readings.lines[0]))
-        _check_legible(table, readings.names[0], place, request)
+        check_legible(table, readings.names[0], place, request)
         found.append(Power(to_kw(readings, [unit]), [place]))
     return found
 

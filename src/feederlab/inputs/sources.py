@@ -51,6 +51,9 @@ def _power_unit(name: str) -> str:
     raise ValueError(f"{name!r} is not a unit of power or energy; use one of {', '.join(POWER_UNITS)}")
 
 
+PowerUnit = Annotated[str, AfterValidator(_power_unit)]
+
+
 def _multipliers(value: object) -> object:
     names = [value] if isinstance(value, str) else value
     if not isinstance(names, list | tuple):
@@ -115,7 +118,7 @@ class PriceSource(Source):
 class PowerSource(Source):
     """The power that loads draw or generators produce. `daily` values are kW unless `unit` says otherwise."""
 
-    unit: Annotated[str, AfterValidator(_power_unit)] | None = None
+    unit: PowerUnit | None = None
     power_factor: Annotated[float, Field(gt=0, le=1)] = 1.0
     """Lagging."""
 
