@@ -22,6 +22,7 @@ lint: $(INSTALLED)
 benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/federation_overhead.py
 	$(BIN)/python benchmarks/glm_scaling.py
+	$(BIN)/python benchmarks/estimator_fit.py
 
 # Needs uv.
 lock:

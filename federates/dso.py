@@ -3,48 +3,51 @@
 import numpy as np
 
 from feederlab.arrays import Floats
+from feederlab.network.estimator import VoltageEstimator
 from feederlab.network.remote import RemoteFeeder
 from feederlab.results.journal import write_day
-from feederlab.strategies.base import MeterHistory
+from feederlab.strategies.base import MeterHistory, Strategy
 from feederlab.strategies.choice import choose_strategy
-from feederlab.strategies.operator import Offer, Operator
+from feederlab.strategies.operator import Offer, Operator, Supplies
+from feederlab.study.without_evs import load_outlook
 
 from .link import Link, Turn, joined
 from .process import Process, log, run_process
 
-_READINGS = ("voltage_pu", "p_kw", "q_kvar", "head")
+_READINGS = ("voltage_pu", "p_kw", "q_kvar", "head", "loading_pu")
 
 
 def operate(process: Process) -> None:
     calendar, history_days = process.simulated, process.manifest["history_days"]
-    operator = _operator(process)
+    strategy = choose_strategy(process.manifest["strategy"], {"files_already_read": True})
+    supplies = _supplies(process, strategy)
     with joined(process, ["beta", "alpha", "schedule_kw"], [f"feeder/{key}" for key in _READINGS]) as link:
-        history = None
-        if history_days:
-            past = _collect(link, process, calendar.steps_of(0, history_days))
-            history = MeterHistory(past["voltage_pu"], past["p_kw"] + 1j * past["q_kvar"])
+        history = _metered(_collect(link, process, calendar.steps_of(0, history_days))) if history_days else None
+        operator, yesterday = Operator(strategy, process.inputs, supplies, history), None
         for day in range(calendar.days - history_days):
             steps = calendar.steps_of(history_days + day)
             link.take_turn(steps.start, Turn.PLAN, "planning the day from")
-            offer = operator.offer(day, history)
+            offer = operator.offer(day, yesterday)
             _publish(link, steps.start, offer, calendar.step_h)
-            _record(process, day, offer, _collect(link, process, steps))
+            readings = _collect(link, process, steps)
+            _record(process, day, offer, readings)
+            yesterday = _metered(readings)
 
 
-def _operator(process: Process) -> Operator:
-    """It is given only what its strategy needs, so a DSO that learns from meters never sees the network."""
+def _supplies(process: Process, strategy: Strategy) -> Supplies:
+    """Only what the strategy needs, so a DSO that learns from meters never sees the network."""
     folder, inputs, setup = process.folder, process.inputs, process.inputs.setup
-    strategy = choose_strategy(process.manifest["strategy"], {"files_already_read": True})
-    network = rehearsal = None
-    if strategy.requires("network"):
-        from feederlab.network.circuit import Circuit  # here, to spare other strategies the import of scipy
-        from feederlab.network.outlook import NetworkOutlook
+    has_rehearsal = folder.rehearsal_copy.exists()
+    return Supplies(
+        network=load_outlook(inputs, folder.circuit) if strategy.requires("network") else None,
+        rehearsal=RemoteFeeder(folder.rehearsal_copy, setup.layout, setup.calendar) if has_rehearsal else None,
+        profile_kw=np.load(folder.profile) if folder.profile.exists() else None,
+        estimator=VoltageEstimator(**np.load(folder.estimator)) if folder.estimator.exists() else None,
+    )
 
-        network = NetworkOutlook.of(Circuit.load(folder.circuit), setup.layout.base_v, inputs.settings)
-    if folder.rehearsal_copy.exists():
-        rehearsal = RemoteFeeder(folder.rehearsal_copy, setup.layout, setup.calendar)
-    profile_kw = np.load(folder.profile) if folder.profile.exists() else None
-    return Operator(strategy, inputs, network, rehearsal, profile_kw)
+
+def _metered(readings: dict[str, Floats]) -> MeterHistory:
+    return MeterHistory(readings["voltage_pu"], readings["p_kw"] + 1j * readings["q_kvar"], readings["loading_pu"])
 
 
 def _publish(link: Link, step: int, offer: Offer, step_h: float) -> None:
@@ -55,8 +58,9 @@ def _publish(link: Link, step: int, offer: Offer, step_h: float) -> None:
 
 
 def _collect(link: Link, process: Process, steps: slice) -> dict[str, Floats]:
-    channels = len(process.inputs.setup.layout.channels)
-    readings = {key: np.empty((steps.stop - steps.start, 3 if key == "head" else channels)) for key in _READINGS}
+    layout = process.inputs.setup.layout
+    widths = dict.fromkeys(_READINGS, len(layout.channels)) | {"head": 3, "loading_pu": len(layout.rated)}
+    readings = {key: np.empty((steps.stop - steps.start, width)) for key, width in widths.items()}
     for step in range(steps.start, steps.stop):
         link.take_turn(step, Turn.READ, "reading the meters at")
         for key, rows in readings.items():
@@ -65,7 +69,7 @@ def _collect(link: Link, process: Process, steps: slice) -> dict[str, Floats]:
 
 
 def _record(process: Process, day: int, offer: Offer, readings: dict[str, Floats]) -> None:
-    calendar, today = process.inputs.setup.calendar, len(readings["head"])
+    calendar, today, plan = process.inputs.setup.calendar, len(readings["head"]), offer.plan
     planned_kwh = np.full_like(offer.prices.beta, np.nan) if offer.planned_kwh is None else offer.planned_kwh
     write_day(
         process.folder,
@@ -75,9 +79,12 @@ def _record(process: Process, day: int, offer: Offer, readings: dict[str, Floats
         beta=offer.prices.beta.T[:today],
         alpha=offer.prices.alpha.T[:today],
         planned_kw=planned_kwh.T[:today] / calendar.step_h,
-        shortfall_pu=offer.shortfall_pu,
+        expected_kw=offer.expected_kwh.T[:today] / calendar.step_h,
+        shortfall_pu=plan.shortfall_pu,
+        overload_pu=plan.overload_pu,
+        margin_pu=plan.margin_pu,
     )
-    flag = f"; no schedule holds the limit, by {offer.shortfall_pu:.4f} pu" if offer.shortfall_pu else ""
+    flag = "; no schedule holds the limits" if plan.shortfall_pu or plan.overload_pu else ""
     log.info("%s: lowest voltage %.4f pu%s", calendar.date_of(day), readings["voltage_pu"].min(), flag)
 
 

@@ -22,7 +22,7 @@ def simulate(process: Process) -> None:
     history = RemoteFeeder(process.folder.history_copy, layout, calendar)
     history_steps = calendar.steps - setup.calendar.steps
     subscriptions = [f"{name}/{key}" for name in groups for key in ("p_kw", "q_kvar")]
-    with joined(process, ["voltage_pu", "p_kw", "q_kvar", "head"], subscriptions) as link:
+    with joined(process, ["voltage_pu", "p_kw", "q_kvar", "head", "loading_pu"], subscriptions) as link:
 
         def by_meter(key: str, step: int) -> np.ndarray:
             parts = [link.receive(f"{name}/{key}", step, sites.stop - sites.start) for name, sites in groups.items()]
@@ -39,6 +39,7 @@ def simulate(process: Process) -> None:
             link.publish("q_kvar", step, readings.power_kva.imag)
             head = [readings.head_voltage_pu, readings.head_kva.real, readings.head_kva.imag]
             link.publish("head", step, np.array(head))
+            link.publish("loading_pu", step, readings.loading_pu)
     engine.finish_at_exit()
 
 

@@ -5,20 +5,27 @@ All of them raise `InputError` for bad input, before anything is started or writ
 
 from feederlab.errors import InputError, RunError
 
+from .calibrating import Calibration, calibrate
 from .checking import Check, check
 from .commands import export, report, run
 from .harvest import Results, UnfinishedError
+from .hosting import capacity
+from .learning import learn
 from .starter import init
 
 __all__ = [
+    "Calibration",
     "Check",
     "InputError",
     "Results",
     "RunError",
     "UnfinishedError",
+    "calibrate",
+    "capacity",
     "check",
     "export",
     "init",
+    "learn",
     "report",
     "run",
 ]

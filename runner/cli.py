@@ -13,7 +13,7 @@ import typer
 
 from feederlab.supervision.processes import module_command, single_threaded_environment
 
-from . import checking, commands, starter, terminal
+from . import calibrating, checking, commands, hosting, learn_command, starter, terminal
 from .exits import exit_codes
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -117,6 +117,41 @@ def init(
         study = starter.init(feeder, out)
     command = shlex.join(["feederlab", "run", str(out / study.name), "--out", str(out / "results")])
     terminal.out.print(f"Wrote {study}. Next:\n  {command}")
+
+
+@app.command()
+def capacity(
+    study: StudyArgument,
+    out: OutOption,
+    strategy: Annotated[list[str] | None, typer.Option(help="Search only this strategy; may be repeated.")] = None,
+    resolution: Annotated[float, typer.Option(help="Stop within this share of the answer.")] = 0.01,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Find how many vehicles the feeder carries under each strategy."""
+    with exit_codes():
+        found = hosting.capacity(
+            study, out, strategy or (), resolution=resolution, overwrite=overwrite, on_note=terminal.print_note
+        )
+    terminal.print_capacities(found, out / hosting.CAPACITY_FILE)
+
+
+@app.command()
+def calibrate(
+    study: StudyArgument,
+    out: OutOption,
+    strategy: Annotated[str | None, typer.Option(help="The label, if the study has several.")] = None,
+    max_trials: Annotated[int, typer.Option(help="How many settings to try at most.")] = 100,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Find lrp-inverse-rank's cheapest eta and tau that hold the limits."""
+    with exit_codes():
+        found = calibrating.calibrate(
+            study, out, strategy, max_trials=max_trials, overwrite=overwrite, on_note=terminal.print_note
+        )
+    terminal.print_calibration(found)
+
+
+app.command()(learn_command.learn)
 
 
 @app.command(rich_help_panel="For `helics run` files")

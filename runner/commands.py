@@ -6,7 +6,7 @@ from pathlib import Path
 
 from feederlab.errors import InputError, Place
 from feederlab.results.folder import ResultFolder
-from feederlab.study.prepare import prepare_study
+from feederlab.study.prepare import PreparedStudy, prepare_study
 from feederlab.study.resolve import ResolvedStudy, resolve_study
 
 from .harvest import Results, UnfinishedError, harvest, is_running
@@ -33,9 +33,22 @@ def run(
     `on_note` is told of each repair and warning before the run starts. Raises `UnfinishedError` if a strategy
     fails. If interrupted, it harvests the finished days and raises `KeyboardInterrupt` again.
     """
-    results = ResultFolder(Path(out).resolve())
     labels = [strategies] if isinstance(strategies, str) else strategies
-    federations = _stage(resolve_study(find_study(study), labels), results, overwrite, on_note)
+    resolved, results = resolve_study(find_study(study), labels), ResultFolder(Path(out).resolve())
+    return run_resolved(resolved, results, overwrite=overwrite, jobs=jobs, on_note=on_note, on_progress=on_progress)
+
+
+def run_resolved(
+    resolved: ResolvedStudy,
+    results: ResultFolder,
+    *,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    on_note: OnNote | None = None,
+    on_progress: OnProgress | None = None,
+) -> Results:
+    """As `run`, for a study that has been read."""
+    federations = _stage(resolved, results, overwrite, on_note)
     try:
         supervise(federations, max(jobs or usable_cores(), 1), on_progress)
     except KeyboardInterrupt:
@@ -75,7 +88,11 @@ def _stage(resolved: ResolvedStudy, results: ResultFolder, overwrite: bool, on_n
     if results.earlier_results(labels, overwrite=overwrite) and any(map(is_running, results.strategies())):
         raise InputError.at(Place(results.path), "another run is writing to this folder")
     prepared = prepare_study(resolved)
+    tell_notes(prepared, on_note)
+    return stage(prepared, results, overwrite=overwrite)
+
+
+def tell_notes(prepared: PreparedStudy, on_note: OnNote | None) -> None:
     if on_note:
         for note in (*prepared.copy.glm.repairs, *prepared.notes):
             on_note(note)
-    return stage(prepared, results, overwrite=overwrite)

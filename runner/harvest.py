@@ -8,10 +8,11 @@ import pandas as pd
 import psutil
 
 from feederlab.errors import InputError, Place, RunError, suggestion
+from feederlab.network.gauges import Limit
 from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.results.journal import days_written
-from feederlab.results.summary import summarise, unmet_by_site_kwh
+from feederlab.results.summary import infeasible_days, summarise, unmet_by_site_kwh
 from feederlab.results.tables import write_tables
 from feederlab.study.setup import Inputs
 from feederlab.supervision.status import Status, read_status
@@ -29,7 +30,7 @@ class Results:
     summary: pd.DataFrame
     """`summary.csv`: a row per strategy."""
     warnings: list[str]
-    """Unmet energy, and days on which no schedule could hold the limit."""
+    """Violations without EVs, unmet energy, and days on which no schedule could hold the limits."""
     failures: list[str]
     """Why each unfinished strategy stopped."""
 
@@ -64,6 +65,7 @@ def harvest(results: ResultFolder) -> Results:
         if not manifest["finished"]
     ]
     warnings = [line for folder, manifest in manifests.items() if manifest["finished"] for line in _warnings(folder)]
+    warnings = _already_broken(summary) + warnings
     write_csv(summary, results.summary)
     write_report(results, summary, warnings, failures)
     harvested = Results(results.path, summary, warnings, failures)
@@ -127,12 +129,22 @@ def _warnings(folder: StrategyFolder) -> list[str]:
         named = ", ".join(f"{site!r} {kwh:,.1f} kWh" for site, kwh in unmet_kwh.head(_SITES_NAMED).items())
         more = f" and {len(unmet_kwh) - _SITES_NAMED} more sites" if len(unmet_kwh) > _SITES_NAMED else ""
         warnings.append(f"{folder.label}: EV energy went unmet at {named}{more}")
-    plans = pd.read_parquet(folder.table("plans"))
-    infeasible = plans[plans["shortfall_pu"] > 0]
+    infeasible = infeasible_days(folder)
     if len(infeasible):
+        misses = [
+            f"{what} up to {infeasible[column].max():.4f} pu {where}"
+            for column, what, where in (("shortfall_pu", "voltage", "outside"), ("overload_pu", "loading", "over"))
+            if infeasible[column].any()
+        ]
+        days = folder.read_manifest()["study"]["period"]["days"]
         warnings.append(
-            f"{folder.label}: on {len(infeasible)} of {len(plans)} days, first {infeasible['date'].iloc[0]}, the DSO "
-            f"found no schedule that holds the limit and used the least violating one, "
-            f"up to {infeasible['shortfall_pu'].max():.4f} pu short"
+            f"{folder.label}: on {len(infeasible)} of {days} days, first {infeasible['date'].iloc[0]}, the DSO found "
+            f"no schedule that holds the limits and used the least violating one, with {' and '.join(misses)}"
         )
     return warnings
+
+
+def _already_broken(summary: pd.DataFrame) -> list[str]:
+    hours = {limit: summary[f"{limit}_hours_without_evs"].max() for limit in (limit.name.lower() for limit in Limit)}
+    broken = [f"{limit} for {hours:,.4g} h" for limit, hours in hours.items() if hours > 0]
+    return [f"even without EVs the feeder has {' and '.join(broken)}; see the violations table"] if broken else []

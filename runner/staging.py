@@ -13,6 +13,7 @@ from feederlab.errors import InputError, Place
 from feederlab.inputs.sources import Source
 from feederlab.network.remote import CAN_RUN_TRIALS
 from feederlab.results.folder import ResultFolder, StrategyFolder, write_json
+from feederlab.strategies.base import LoadResponsive
 from feederlab.strategies.choice import describe_strategy
 from feederlab.study.prepare import PreparedStudy
 from feederlab.study.setup import Setup
@@ -59,15 +60,19 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
     prepared.inputs.save(results.inputs)
     if prepared.survey.circuit is not None:
         prepared.survey.circuit.save(folders[0].circuit)
+    # A rehearsal plays the true loads, and so would give a DSO with a poor forecast the answer.
+    may_rehearse = CAN_RUN_TRIALS and not prepared.planning_model_is_exact and setup.forecast.building.is_perfect
     for entry, folder in zip(resolved.strategies, folders, strict=True):
-        history_days = setup.history_days if entry.strategy.requires("history") else 0
+        history_days = resolved.study.history_days_for(entry.strategy)
         prepared.copy.write(folder.working_copy, setup.calendar)
         if history_days:
             prepared.copy.write(folder.history_copy, setup.calendar.with_history(history_days))
-        if CAN_RUN_TRIALS and not prepared.planning_model_is_exact and entry.strategy.requires("rehearsal"):
+        if may_rehearse and entry.strategy.requires("rehearsal"):
             prepared.copy.write(folder.rehearsal_copy, setup.calendar)
         if entry.label in resolved.profiles_kw:
             np.save(folder.profile, resolved.profiles_kw[entry.label])
+        if entry.label in prepared.estimators:
+            np.savez(folder.estimator, **vars(prepared.estimators[entry.label]))
         own = {
             "finished": False,
             "days_finished": 0,
@@ -75,6 +80,7 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
             "strategy": describe_strategy(entry.strategy),
             "has_vehicles": entry.strategy.has_vehicles,
             "history_days": history_days,
+            "credits": isinstance(entry.strategy, LoadResponsive) and entry.strategy.credits,
         }
         folder.write_manifest(own | shared)
     return [Federation(folder, setup, _commands(folder, setup)) for folder in folders]
@@ -106,6 +112,7 @@ def _input_files(prepared: PreparedStudy) -> list[Path]:
         *resolved.glm.sources,
         *prepared.copy.data_files,
         *named,
+        *resolved.estimator_files.values(),
         study.customers.sites,
     ]
     return list(dict.fromkeys(file.resolve() for file in files if isinstance(file, Path)))

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
+import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -11,6 +13,7 @@ from rich.table import Table
 from feederlab.errors import InputError
 from feederlab.results.folder import ResultFolder
 
+from .calibrating import Calibration
 from .checking import Check
 from .columns import HEADINGS, comparison_rows
 from .harvest import Results
@@ -39,17 +42,48 @@ def print_problems(error: InputError) -> None:
 
 
 def print_results(results: Results) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
-    table.add_column("Strategy", no_wrap=True)
+    table = _strategy_table()
     for heading, _ in HEADINGS.values():
         table.add_column(heading.replace(" ", "\n"), justify="right", no_wrap=True)
     for label, holds, cells in comparison_rows(results.summary):
         table.add_row(label, *cells, style="green" if holds else None)
-    # A narrow terminal may wrap the rows, but must not cut a figure short.
-    Console(markup=False, highlight=False, width=200).print(table)
+    _print_table(table)
     for warning in results.warnings:
         err.print(f"warning: {warning}", style="yellow")
     out.print(f"\nReport: {ResultFolder(results.path).report}")
+
+
+def print_capacities(capacities: pd.DataFrame, path: Path) -> None:
+    table = _strategy_table()
+    table.add_column("Vehicles", justify="right")
+    table.add_column("What binds")
+    for row in capacities.to_dict("records"):
+        table.add_row(row["strategy"], f"{row['vehicles']:,}", row["binds"])
+    _print_table(table)
+    out.print(f"\nTable: {path}")
+
+
+def print_calibration(found: Calibration) -> None:
+    outcome, tried = found.outcome, len(found.trials)
+    if outcome.holds:
+        out.print(f"Of {tried} settings tried, the cheapest that holds the limits in GridLAB-D:")
+    else:
+        out.print(f"None of {tried} settings tried holds the limits. The nearest miss:")
+    out.print(f"  {found.study_entry}")
+    if not outcome.holds:
+        out.print(f"It leaves {outcome.violation_hours:,.4g} h of violations; the worst is {outcome.binds}.")
+    out.print(f"EV energy cost: {outcome.ev_energy_cost:,.2f}\n\nReport: {ResultFolder(found.results).report}")
+
+
+def _strategy_table() -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    table.add_column("Strategy", no_wrap=True)
+    return table
+
+
+def _print_table(table: Table) -> None:
+    # A narrow terminal may wrap the rows, but must not cut a figure short.
+    Console(markup=False, highlight=False, emoji=False, width=200).print(table)
 
 
 def print_check(check: Check) -> None:

@@ -103,7 +103,9 @@ def test_a_limit_that_no_schedule_can_hold_is_flagged(tmp_path):
     row = results.summary.iloc[0]
     assert (row.infeasible_days, row.undervoltage_hours, row.ev_unmet_kwh) == (1, 10, 0)
     assert row.min_voltage_pu == pytest.approx(shop_voltage_pu(600), abs=1e-4)
-    assert f"least violating one, up to {0.95 - shop_voltage_pu(600):.4f} pu short" in results.warnings[0]
+    assert (
+        f"least violating one, with voltage up to {0.95 - shop_voltage_pu(600):.4f} pu outside" in results.warnings[0]
+    )
 
 
 @pytest.mark.slow

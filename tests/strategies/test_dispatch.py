@@ -13,7 +13,7 @@ from feederlab.network.outlook import NetworkOutlook
 from feederlab.strategies.ac_dispatch import AcDispatch
 from feederlab.strategies.base import Plan, ScheduleStrategy
 from feederlab.strategies.lindistflow import Lindistflow
-from feederlab.strategies.operator import Operator
+from feederlab.strategies.operator import Operator, Supplies
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 from kit import fleet, line_feeder, load_on, one_site, shop_limit_kw, shop_voltage_pu, write_study
@@ -35,7 +35,7 @@ def first_day(study):
     prepared = prepare_study(resolve_study(study))
     survey = prepared.survey
     outlook = NetworkOutlook.of(survey.circuit, survey.layout.base_v, survey.settings)
-    Operator(Spy(), prepared.inputs, outlook).offer(0)
+    Operator(Spy(), prepared.inputs, Supplies(outlook)).offer(0)
     return days[0], next(outlook.models(np.array([0])))[0]
 
 
@@ -71,7 +71,7 @@ def test_lindistflow_reaches_the_optimum_of_the_program_with_every_row(branched,
     optimum = cp.Problem(cp.Minimize(cp.sum(kwh @ day.price_per_kwh[WINDOW])), rows).solve(cp.CLARABEL)
     assert rows[0].dual_value.max() > 1e-3, "the limit must bind"
 
-    plan = Lindistflow(shared_profile=shared_profile).plan(day)
+    plan = Lindistflow(guard=False, shared_profile=shared_profile).plan(day)
     assert (plan.schedule_kwh @ day.price_per_kwh).sum() == pytest.approx(optimum, abs=0.01)
     assert plan.shortfall_pu == 0
     assert not shared_profile or (plan.schedule_kwh[0] == plan.schedule_kwh[1]).all()
@@ -109,7 +109,7 @@ def test_chargers_that_could_collapse_the_feeder_are_held_to_the_hand_calculated
     assert AcDispatch(margin_pu=0).plan(day).schedule_kwh[0, 8:18] == pytest.approx(expected_kwh, abs=0.2)
 
 
-@pytest.mark.parametrize("strategy", [AcDispatch(), Lindistflow()])
+@pytest.mark.parametrize("strategy", [AcDispatch(), Lindistflow(guard=False)])
 def test_where_no_schedule_holds_the_load_is_spread_evenly_and_flagged(tmp_path, strategy):
     day, _ = first_day(write_study(tmp_path, customers=one_site(charger_kw=2000, daily_kwh=6000)))
     plan = strategy.plan(day)

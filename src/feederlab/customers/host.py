@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from feederlab.arrays import Floats
-from feederlab.customers.response import best_response_kwh, within_limits_kwh
+from feederlab.customers.response import best_response_kwh, earliest_kwh, within_limits_kwh
 from feederlab.customers.sites import ChargingDay, carried_over, charging_day, horizon_days
 from feederlab.study.setup import Setup
 from feederlab.tariffs.curves import PriceCurves
@@ -20,6 +20,10 @@ class DayOfCharging:
     delivered_kwh: Floats
     """Per site, for the stay that begins on the day."""
 
+    @property
+    def unmet_kwh(self) -> Floats:
+        return np.maximum(np.round(self.wanted_kwh - self.delivered_kwh, 5), 0)
+
 
 class SiteHost:
     def __init__(self, setup: Setup, group: slice, building_kw: Floats) -> None:
@@ -27,11 +31,10 @@ class SiteHost:
         self._calendar, self._horizon_days = setup.calendar, horizon_days(setup.sites)
         self._sites, self._building_kw = setup.sites[group], building_kw[:, group]
         self._yesterday_kwh = np.zeros((len(self._sites), 0))
+        self._ignores_prices = np.array([site.ignores_prices for site in self._sites], dtype=np.bool_)
         self._respond: Callable[[PriceCurves, ChargingDay], Floats] = best_response_kwh
         if setup.customer_solver == "cvxpy":
-            from feederlab.customers.general import (
-                general_response_kwh,
-            )  # here, since cvxpy is slow to import
+            from feederlab.customers.general import general_response_kwh  # here, since cvxpy is slow to import
 
             self._respond = general_response_kwh
 
@@ -41,7 +44,7 @@ class SiteHost:
         charging = charging_day(self._sites, self._building_kw, calendar, day, self._horizon_days)
         carried_kwh = carried_over(self._yesterday_kwh, calendar, day, self._horizon_days)
         if isinstance(signal, PriceCurves):
-            stay_kwh = self._respond(signal, charging)
+            stay_kwh = np.where(self._ignores_prices[:, None], earliest_kwh(charging), self._respond(signal, charging))
         else:
             stay_kwh = within_limits_kwh(signal - carried_kwh, charging)
         self._yesterday_kwh = stay_kwh

@@ -52,6 +52,9 @@ class Site:
     """Whether the building is on the same price curve as the vehicles."""
     has_building: bool = True
     """Whether the load at its meter is its own. Of several sites at one meter, only one has it."""
+    ignores_prices: bool = False
+    """Whether it charges on arrival whatever the price. It still follows a schedule."""
+    vehicles: int = 1
 
 
 @dataclass(frozen=True)
@@ -75,8 +78,10 @@ def horizon_days(sites: Sequence[Site]) -> int:
     return 2 if any(site.window.is_overnight for site in sites) else 1
 
 
-def charging_day(sites: Sequence[Site], building_kw: Floats, calendar: Calendar, day: int, days: int) -> ChargingDay:
-    """`building_kw` has a row per step of the calendar and a column per site; `days` is the plan's horizon.
+def charging_day(
+    sites: Sequence[Site], building_kw: Floats, calendar: Calendar, day: int, days: int, first_row: int = 0
+) -> ChargingDay:
+    """`building_kw` has a row per step from `first_row` on, and a column per site; `days` is the plan's horizon.
 
     A stay that the study's end cuts short wants only the matching share of its energy.
     """
@@ -95,7 +100,7 @@ def charging_day(sites: Sequence[Site], building_kw: Floats, calendar: Calendar,
     def column(values: list[float]) -> Floats:
         return np.array(values, dtype=np.float64).reshape(-1, 1)
 
-    site_building_kw = np.ascontiguousarray(building_kw[steps].T)
+    site_building_kw = np.ascontiguousarray(building_kw[steps.start - first_row : steps.stop - first_row].T)
     breaker_kw = column([np.inf if site.breaker_kw is None else site.breaker_kw for site in sites])
     max_kw = np.clip(breaker_kw - site_building_kw, 0, column([site.fleet_kw for site in sites]))
     return ChargingDay(

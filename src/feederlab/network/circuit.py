@@ -65,19 +65,30 @@ class Circuit:
     shunt_s: Entries
     channels: Entries
     """Channels by terminals: the signs that give each meter phase's voltage."""
+    loadings: Entries
+    """Rated phases by unknowns. In a terminal's column stands the current that the source supplies there."""
 
     def equations(self, settings: Floats) -> sparse.csc_array:
         """Kirchhoff's current law for each terminal, or `V = source` for a source; then each conductor's law."""
-        terminal_count, conductor_count = len(self.source_v), int(self.incidence.rows.max(initial=-1)) + 1
-        incidence = self.incidence.matrix((conductor_count, terminal_count), settings)
+        shunt, incidence = self._shunt_and_incidence(settings)
+        conductor_count = incidence.shape[0]
         impedance = self.impedance_ohm.matrix((conductor_count, conductor_count), settings)
-        shunt = self.shunt_s.matrix((terminal_count, terminal_count), settings)
         is_free = np.isnan(self.source_v)
         free = sparse.diags_array(is_free.astype(float))
         own_voltage = sparse.diags_array(np.where(is_free, _LEAKAGE_S, 1.0))
         series = impedance + _LEAST_OHM * sparse.eye_array(conductor_count)
         blocks = [[free @ shunt + own_voltage, free @ incidence.T], [incidence, -series]]
         return sparse.block_array(blocks, format="csc")
+
+    def leaving(self, settings: Floats) -> sparse.csr_array:
+        """Terminals by unknowns: the current that leaves each through links and shunts."""
+        shunt, incidence = self._shunt_and_incidence(settings)
+        return sparse.csr_array(sparse.hstack([shunt, incidence.T]))
+
+    def _shunt_and_incidence(self, settings: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
+        terminal_count, conductor_count = len(self.source_v), int(self.incidence.rows.max(initial=-1)) + 1
+        shunt = self.shunt_s.matrix((terminal_count, terminal_count), settings)
+        return shunt, self.incidence.matrix((conductor_count, terminal_count), settings)
 
     def with_channels(self, kept: Bools) -> "Circuit":
         old, used = self.channels, kept[self.channels.rows]
@@ -94,8 +105,9 @@ class Circuit:
     @classmethod
     def load(cls, path: Path) -> "Circuit":
         with np.load(path) as arrays:
+            none = np.zeros(0, dtype=np.int64)  # a result folder of version 1 has no loadings
             matrices = [
-                Entries(*(arrays[f"{matrix.name}.{part.name}"] for part in fields(Entries)))
+                Entries(*(arrays.get(f"{matrix.name}.{part.name}", none) for part in fields(Entries)))
                 for matrix in fields(cls)[1:]
             ]
             return cls(arrays["source_v"], *matrices)

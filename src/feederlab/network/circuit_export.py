@@ -51,7 +51,7 @@ class CircuitExporter:
         self._incidence: _EntryList = []
         self._impedance: _EntryList = []
         self._shunt: _EntryList = []
-        self._conductor_count = 0
+        self._conductors: dict[tuple[str, str], int] = {}
 
     def export(self, layout: Layout) -> Circuit:
         for link in self._wiring.links:
@@ -76,7 +76,18 @@ class CircuitExporter:
         for (bus, wire), terminal in self._terminals.items():
             if bus in self._wiring.sources:
                 source_v[terminal] = conductor_volts(self._engine, bus, wire)
-        return Circuit(source_v, *map(_entries, (self._incidence, self._impedance, self._shunt, channels)))
+        loadings = self._loadings(layout, source_v)
+        return Circuit(source_v, *map(_entries, (self._incidence, self._impedance, self._shunt, channels, loadings)))
+
+    def _loadings(self, layout: Layout, source_v: Complexes) -> _EntryList:
+        entries: _EntryList = []
+        for row, ((asset, wire), full_load) in enumerate(zip(layout.rated, layout.full_load, strict=True)):
+            if asset.kind == "head":  # the conjugate of its kVA
+                sources = np.flatnonzero(~np.isnan(source_v))
+                entries += [(row, int(at), source_v[at].conjugate() / (1e3 * full_load), FIXED) for at in sources]
+            else:
+                entries.append((row, len(source_v) + self._conductors[asset.name, wire], 1 / full_load, FIXED))
+        return entries
 
     def _add_line(self, link: Link) -> None:
         wires = conductors(link.phases)
@@ -156,9 +167,9 @@ class CircuitExporter:
         from_setting: int = FIXED,
         to_setting: int = FIXED,
     ) -> None:
-        first = self._conductor_count
-        self._conductor_count += len(to_wires)
+        first = len(self._conductors)
         for row, wire in enumerate(to_wires):
+            self._conductors[link.name, wire] = first + row
             self._incidence.append((first + row, self._terminal(link.to_bus, wire), -1, to_setting))
         for row, column in zip(*np.nonzero(ratio), strict=True):
             terminal = self._terminal(link.from_bus, from_wires[column])

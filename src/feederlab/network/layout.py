@@ -7,6 +7,7 @@ have a column per channel, in the order of `Layout.channels`.
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from feederlab.network.wiring import SPLIT_PHASE
 
 DEAD_PU = 0.01
 """Below this a phase is cut off."""
+
+HEAD = "feeder head"
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,19 @@ class Meter:
 
 
 @dataclass(frozen=True)
+class Asset:
+    """Something with a rating. Its *loading* is the current on a phase over the rated one; at the head, the kVA."""
+
+    name: str
+    kind: Literal["transformer", "line", "head"]
+    rating: float
+    """In A for a line, and else in kVA."""
+    phases: tuple[str, ...]
+    full_load: tuple[float, ...]
+    """For each phase, the A or kVA that count as 1 pu."""
+
+
+@dataclass(frozen=True)
 class Layout:
     meters: tuple[Meter, ...]
     sources: tuple[Meter, ...]
@@ -40,6 +56,8 @@ class Layout:
     """The link, property and sign of each flow that leaves a source."""
     sections: Sections | None = None
     """Only where a switch or a fuse can open during a run."""
+    assets: tuple[Asset, ...] = ()
+    """The survey fills them in."""
 
     @cached_property
     def index_of(self) -> dict[str, int]:
@@ -48,6 +66,15 @@ class Layout:
     @cached_property
     def channels(self) -> list[tuple[Meter, str]]:
         return [(meter, phase) for meter in self.meters for phase in meter.phases]
+
+    @cached_property
+    def rated(self) -> list[tuple[Asset, str]]:
+        """Arrays of loading have a column for each."""
+        return [(asset, phase) for asset in self.assets for phase in asset.phases]
+
+    @cached_property
+    def full_load(self) -> Floats:
+        return np.array([full for asset in self.assets for full in asset.full_load])
 
     @cached_property
     def meter_of_channel(self) -> Ints:

@@ -10,7 +10,7 @@ from feederlab.arrays import Bools, Complexes, Floats, Ints
 from feederlab.network.circuit import Circuit
 from feederlab.network.planning import PlanningModel
 
-_FACTORISATIONS_KEPT = 64
+_FACTORISATIONS_KEPT = 32
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,8 @@ class NetworkOutlook:
     model_for: Callable[[bytes], PlanningModel]
     settings: Floats
     """Taps, capacitors and switches: a row per step, or one row for all."""
-    corrections_pu: Floats | None = None
+    corrections_pu: tuple[Floats, Floats] | None = None
+    """To the voltages and to the loadings, with a row per step."""
 
     @classmethod
     def of(cls, circuit: Circuit, base_v: Floats, settings: Floats) -> "NetworkOutlook":
@@ -33,29 +34,32 @@ class NetworkOutlook:
 
     def by_step(self) -> list[Floats]:
         """All that can differ from step to step, with a row for each."""
-        return [rows for rows in (self.settings, self.corrections_pu) if rows is not None and len(rows) > 1]
+        return [rows for rows in (self.settings, *(self.corrections_pu or ())) if len(rows) > 1]
 
-    def anchored(self, load_kva: Complexes, surveyed_pu: Floats) -> "NetworkOutlook":
-        """Make the model agree with GridLAB-D's voltages without EVs, so that only their effect is modelled."""
-        return replace(self, corrections_pu=surveyed_pu - self.voltage_pu(np.arange(len(load_kva)), load_kva))
+    def anchored(self, load_kva: Complexes, surveyed_pu: Floats, surveyed_loading_pu: Floats) -> "NetworkOutlook":
+        """Make the model agree with GridLAB-D's solution without EVs, so that only their effect is modelled."""
+        voltage_pu, loading_pu = self.solve(np.arange(len(load_kva)), load_kva)
+        return replace(self, corrections_pu=(surveyed_pu - voltage_pu, surveyed_loading_pu - loading_pu))
 
-    def lowered(self, steps: Ints, by_pu: Floats) -> "NetworkOutlook":
-        """An anchored outlook that expects less voltage at those steps."""
-        assert self.corrections_pu is not None
-        corrections_pu = self.corrections_pu.copy()
-        corrections_pu[steps] -= by_pu
-        return replace(self, corrections_pu=corrections_pu)
-
-    def voltage_pu(self, steps: Ints, load_kva: Complexes, cut_off: float = 0.0) -> Floats:
-        """For a row of loads at each of `steps`. A channel that is cut off from the source gets `cut_off`."""
-        voltage_pu = np.empty(load_kva.shape)
+    def solve(self, steps: Ints, load_kva: Complexes) -> tuple[Floats, Floats]:
+        """The voltages and the loadings in pu, for a row of loads at each of `steps`. A cut-off channel reads 0."""
+        voltage_pu, loading_pu = np.empty(load_kva.shape), np.empty((len(steps), self._model_at(0).rated_count))
         for model, cases in self.models(steps):
-            correction_pu = 0 if self.corrections_pu is None else self.corrections_pu[steps[cases]]
-            voltage_pu[cases] = np.where(model.is_live, model.voltage_pu(load_kva[cases]) + correction_pu, cut_off)
-        return voltage_pu
+            volts = model.solve(load_kva[cases])
+            voltage_pu[cases], loading_pu[cases] = model.magnitude_pu(volts), model.loading_pu(load_kva[cases], volts)
+            if self.corrections_pu:
+                voltage_pu[cases] += self.corrections_pu[0][steps[cases]] * model.is_live
+                loading_pu[cases] += self.corrections_pu[1][steps[cases]]
+        return voltage_pu, loading_pu
 
     def models(self, steps: Ints) -> Iterator[tuple[PlanningModel, Bools]]:
         """Each distinct model among these steps, with the steps at which it applies."""
-        rows = [self.settings[step if len(self.settings) > 1 else 0].tobytes() for step in steps]
+        rows = [self._key(step) for step in steps]
         for distinct in dict.fromkeys(rows):
             yield self.model_for(distinct), np.array([row == distinct for row in rows])
+
+    def _model_at(self, step: int) -> PlanningModel:
+        return self.model_for(self._key(step))
+
+    def _key(self, step: int) -> bytes:
+        return bytes(self.settings[step if len(self.settings) > 1 else 0].tobytes())

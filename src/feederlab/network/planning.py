@@ -1,7 +1,7 @@
 """The DSO's planning model: a batched three-phase AC power flow, its sensitivities, and LinDistFlow.
 
 Seen from the meters, the network is `V = W - Z I`: W are the no-load voltages, and Z is applied through one
-sparse factorisation, never formed. Arrays have a row per case and a column per channel.
+sparse factorisation. Arrays have a row per case and a column per channel.
 """
 
 from typing import Literal
@@ -15,8 +15,10 @@ from feederlab.network.circuit import Circuit
 from feederlab.network.layout import DEAD_PU
 
 _TOLERANCE_PU = 1e-8
-_SENSITIVITY_TOLERANCE = 1e-7
+_SENSITIVITY_TOLERANCE = 1e-6
 _MAX_ITERATIONS = 100
+_MOST_DENSE_CHANNELS = 700
+"""Up to here, multiplying by Z is faster than solving with the factors, and Z takes at most 8 MB."""
 
 
 class PlanningModel:
@@ -27,16 +29,28 @@ class PlanningModel:
         size = equations.shape[0]
         self._factors = splu(equations)
         self._base_v = base_v
+        self._impedance_ohm: Complexes | None = None
+        self._cases_solved = 0
         self._to_channels = circuit.channels.matrix((len(base_v), size), settings)
         is_free = np.ones(size)
         is_free[: len(circuit.source_v)] = np.isnan(circuit.source_v)
         self._from_channels = sparse.diags_array(is_free) @ self._to_channels.T
         sources = np.zeros(size, dtype=np.complex128)
         sources[: len(circuit.source_v)] = np.nan_to_num(circuit.source_v)
-        no_load_v = self._to_channels @ self._factors.solve(sources)
+        no_load = self._factors.solve(sources)
+        no_load_v = self._to_channels @ no_load
         self.is_live = np.abs(no_load_v) > DEAD_PU * base_v
         # A cut-off channel gets a stand-in voltage, and no current, so that nothing divides by zero.
         self._no_load_v: Complexes = np.where(self.is_live, no_load_v, base_v)
+
+        terminal_count = len(circuit.source_v)
+        loadings = circuit.loadings.matrix((int(circuit.loadings.rows.max(initial=-1)) + 1, size), settings)
+        supplied = loadings[:, :terminal_count]
+        in_conductors = loadings @ sparse.diags_array((np.arange(size) >= terminal_count).astype(float))
+        self._to_loadings = in_conductors + supplied @ circuit.leaving(settings)
+        self._at_source = supplied @ self._to_channels[:, :terminal_count].T  # loads on the source's own bus
+        self._no_load_flow = self._to_loadings @ no_load
+        self.rated_count = len(self._no_load_flow)
 
     def solve(self, load_kva: Complexes) -> Complexes:
         """Complex volts, by fixed-point iteration. A case with no solution is a row of NaN."""
@@ -55,7 +69,10 @@ class PlanningModel:
         return volts
 
     def voltage_pu(self, load_kva: Complexes) -> Floats:
-        return np.asarray(np.abs(self.solve(load_kva)) / self._base_v * self.is_live)
+        return self.magnitude_pu(self.solve(load_kva))
+
+    def magnitude_pu(self, volts: Complexes) -> Floats:
+        return np.asarray(np.abs(volts) / self._base_v * self.is_live)
 
     def sensitivity_pu_per_kw(self, load_kva: Complexes, volts: Complexes, channels: Ints) -> Floats:
         """For each solved case, the derivative of its one channel's voltage by every channel's real power.
@@ -65,13 +82,19 @@ class PlanningModel:
         cases = np.arange(len(channels))
         seed = np.zeros_like(volts)
         seed[cases, channels] = np.exp(-1j * np.angle(volts[cases, channels])) / self._base_v[channels]
-        feedback = np.conj(1e3 * load_kva * self.is_live / volts**2)
-        adjoint = self._drop_v(seed, "T")
-        for _ in range(_MAX_ITERATIONS):
-            adjoint, before = self._drop_v(seed + np.conj(feedback * adjoint), "T"), adjoint
-            if (np.abs(adjoint - before).max(axis=1) <= _SENSITIVITY_TOLERANCE * np.abs(adjoint).max(axis=1)).all():
-                break
-        return np.asarray(-1e3 * (adjoint / np.conj(volts)).real * self.is_live)
+        return self._through_voltages(self._drop_v(seed, "T"), load_kva, volts)
+
+    def loading_pu(self, load_kva: Complexes, volts: Complexes | None = None) -> Floats:
+        """Each rated phase's loading in the solved cases. Without `volts`, in the lossless model."""
+        return np.abs(self._flows(load_kva, self._no_load_v if volts is None else volts))
+
+    def loading_per_kw(self, load_kva: Complexes, volts: Complexes | None, rated: Ints) -> Floats:
+        """For each case, the derivative of its one rated phase's `loading_pu` by every channel's real power."""
+        at_v = self._no_load_v if volts is None else volts
+        turn = np.exp(-1j * np.angle(self._flows(load_kva, at_v)[np.arange(len(rated)), rated]))[:, None]
+        through_network = self._from_channels.T @ self._factors.solve(self._to_loadings[rated].T.toarray(), "T")
+        direct = turn * (through_network.T - self._at_source[rated].toarray())
+        return self._through_voltages(direct, load_kva * (volts is not None), at_v)
 
     def lindistflow_squared_pu(self, load_kva: Complexes) -> Floats:
         """Squared voltage without losses: Phanivong's thesis, equation 2.12, about the no-load voltages."""
@@ -85,7 +108,34 @@ class PlanningModel:
         per_kw = self.sensitivity_pu_per_kw(np.zeros_like(no_load_v), no_load_v, channels)
         return np.asarray(2 * (np.abs(self._no_load_v) / self._base_v)[channels, None] * per_kw)
 
+    def _flows(self, load_kva: Complexes, volts: Complexes) -> Complexes:
+        if not self.rated_count:
+            return np.zeros((len(load_kva), 0), dtype=np.complex128)
+        with np.errstate(invalid="ignore"):
+            current_a = np.conj(1e3 * load_kva * self.is_live / volts).T
+        change = self._at_source @ current_a - self._to_loadings @ self._factors.solve(self._from_channels @ current_a)
+        return np.asarray(self._no_load_flow + change.T)
+
+    def _through_voltages(self, direct: Complexes, load_kva: Complexes, volts: Complexes) -> Floats:
+        """From what each ampere of load takes off a quantity to what each kW adds, as the other loads respond."""
+        feedback, adjoint = np.conj(1e3 * load_kva * self.is_live / volts**2), direct
+        for _ in range(_MAX_ITERATIONS if feedback.any() else 0):
+            adjoint, before = direct + self._drop_v(np.conj(feedback * adjoint), "T"), adjoint
+            if (np.abs(adjoint - before).max(axis=1) <= _SENSITIVITY_TOLERANCE * np.abs(adjoint).max(axis=1)).all():
+                break
+        return np.asarray(-1e3 * (adjoint / np.conj(volts)).real * self.is_live)
+
     def _drop_v(self, current_a: Complexes, transposed: Literal["N", "T"] = "N") -> Complexes:
+        channels = len(self._base_v)
+        self._cases_solved += len(current_a)
+        # Forming Z costs a solution for each channel, so wait until it would have paid.
+        if self._impedance_ohm is None and channels <= _MOST_DENSE_CHANNELS and self._cases_solved > 2 * channels:
+            self._impedance_ohm = self._solve_drop_v(np.eye(channels, dtype=np.complex128), "T")
+        if self._impedance_ohm is None:
+            return self._solve_drop_v(current_a, transposed)
+        return current_a @ (self._impedance_ohm if transposed == "T" else self._impedance_ohm.T)
+
+    def _solve_drop_v(self, current_a: Complexes, transposed: Literal["N", "T"]) -> Complexes:
         into, out_of = self._from_channels, self._to_channels
         if transposed == "T":
             into, out_of = out_of.T, into.T

@@ -9,10 +9,9 @@ import subprocess
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import psutil
 
-from feederlab.arrays import Complexes, Floats
+from feederlab.arrays import Complexes
 from feederlab.errors import RunError
 from feederlab.network.engine import Engine
 from feederlab.network.layout import Layout
@@ -40,10 +39,10 @@ class RemoteFeeder:
         """These steps, a row each, have happened, and their readings are of no interest."""
         self._past_kva += list(driven_kva)
 
-    def trial(self, driven_kva: Complexes) -> Floats | None:
-        """Each channel's voltage if the next steps had these loads, or None if they have no solution."""
-        voltage_pu: Floats | None = self._ask("trial", driven_kva)
-        return voltage_pu
+    def trial(self, driven_kva: Complexes) -> list[Readings] | None:
+        """The readings if the next steps had these loads, or None if they have no solution."""
+        readings: list[Readings] | None = self._ask("trial", driven_kva)
+        return readings
 
     def close(self) -> None:
         if self._child:
@@ -98,7 +97,7 @@ def _try_in_fork(simulator: FeederSimulator, driven_kva: Complexes, answers: IO[
     if (child := os.fork()) == 0:
         try:
             die_with_parent()
-            _send(answers, np.array([simulator.solve(step_kva).voltage_pu for step_kva in driven_kva]))
+            _send(answers, [simulator.solve(step_kva) for step_kva in driven_kva])
             os._exit(0)
         finally:
             os._exit(1)

@@ -9,7 +9,7 @@ from feederlab.errors import RunError
 from feederlab.network.clock import STEPS_DONE, TICKER
 from feederlab.network.engine import Engine, SolveError
 from feederlab.network.glm.values import format_complex
-from feederlab.network.layout import DEAD_PU, Layout, Meter, terminals
+from feederlab.network.layout import DEAD_PU, Asset, Layout, Meter, terminals
 from feederlab.network.outages import OutageWatch
 from feederlab.network.wiring import SPLIT_PHASE
 from feederlab.study.calendar import Calendar
@@ -25,6 +25,7 @@ class Readings:
     power_kva: Complexes
     head_voltage_pu: float
     head_kva: complex
+    loading_pu: Floats
 
 
 class FeederSimulator:
@@ -82,7 +83,15 @@ class FeederSimulator:
         head_va = sum(sign * self._engine.number(link, flow) for link, flow, sign in self._layout.head_flows)
         head_pu = [abs(volt) / source.base_v for source in self._layout.sources for volt in self._volts(source)]
         head_kva = complex(head_va / 1e3 + power_kva[self._is_at_source].sum())
-        return Readings(voltage_pu, power_kva, float(np.mean(head_pu)), head_kva)
+        flows = [head_kva if asset.kind == "head" else self._amps(asset, phase) for asset, phase in self._layout.rated]
+        return Readings(
+            voltage_pu, power_kva, float(np.mean(head_pu)), head_kva, np.abs(flows) / self._layout.full_load
+        )
+
+    def _amps(self, asset: Asset, phase: str) -> complex:
+        if phase != SPLIT_PHASE:
+            return self._engine.number(asset.name, "current_out_" + phase)
+        return (self._engine.number(asset.name, "current_out_A") - self._engine.number(asset.name, "current_out_B")) / 2
 
     def _volts(self, meter: Meter) -> list[complex]:
         if len(meter.phases[0]) == 1:  # the common case, and the hot path

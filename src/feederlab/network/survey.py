@@ -15,6 +15,7 @@ from feederlab.arrays import Complexes
 from feederlab.errors import InputError, Place, RunError
 from feederlab.network.engine import MODEL_FILE
 from feederlab.network.glm.write import GlmText
+from feederlab.network.ratings import stated_line_ratings
 from feederlab.network.survey_process import Survey, SurveyJob, spreads_alike
 from feederlab.network.working_copy import WorkingCopy
 from feederlab.study.calendar import Calendar
@@ -44,7 +45,8 @@ def _survey_once(copy: WorkingCopy, calendar: Calendar, driven_kva: Complexes, t
         folder = Path(name)
         text = copy.write(folder, calendar, dump_impedances=True)
         job, answer = folder / "job.pickle", folder / "answer.pickle"
-        job.write_bytes(pickle.dumps(SurveyJob(copy.layout, copy.wiring, calendar, driven_kva, timeout_s)))
+        ratings = stated_line_ratings(copy.glm, copy.wiring), copy.ratings
+        job.write_bytes(pickle.dumps(SurveyJob(copy.layout, copy.wiring, calendar, driven_kva, timeout_s, *ratings)))
         finished = subprocess.run(
             module_command("feederlab.network.survey_process", str(job), str(answer)),
             stdin=subprocess.DEVNULL,

@@ -16,6 +16,7 @@ from feederlab.network.circuit_export import CircuitExporter, UnsupportedError
 from feederlab.network.engine import Engine, EngineError
 from feederlab.network.layout import DEAD_PU, Layout
 from feederlab.network.planning import PlanningModel
+from feederlab.network.ratings import Ratings, Stated, rated_assets
 from feederlab.network.simulator import FeederSimulator
 from feederlab.network.wiring import Wiring
 from feederlab.network.working_copy import DUMP_FILE
@@ -30,6 +31,8 @@ class SurveyJob:
     calendar: Calendar
     driven_kva: Complexes
     timeout_s: float
+    line_ratings: dict[str, dict[str, list[Stated]]]
+    ratings: Ratings
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,11 @@ class Survey:
     """Arrays have a row per step solved."""
 
     layout: Layout
-    """With its bases filled in, and without the phases that are cut off at the first step."""
+    """With its bases and assets filled in, and without the phases that are cut off at the first step."""
     voltage_pu: Floats
     power_kva: Complexes
     head_kva: Complexes
+    loading_pu: Floats
     settings: Floats
     circuit: Circuit | None
     unsupported: str | None
@@ -75,6 +79,7 @@ def _survey(job: SurveyJob, folder: Path) -> Survey:
     faulthandler.dump_traceback_later(job.timeout_s, exit=True)  # works while the engine holds the interpreter
     engine = Engine(folder)
     layout, corrected = with_bases(job.layout, engine, job.wiring)
+    layout = replace(layout, assets=rated_assets(engine, job.wiring, job.line_ratings, job.ratings))
     simulator = FeederSimulator(engine, layout, job.calendar)
     readings = [simulator.solve(job.driven_kva[0])]
     is_live = readings[0].voltage_pu >= DEAD_PU
@@ -101,6 +106,7 @@ def _survey(job: SurveyJob, folder: Path) -> Survey:
         voltage_pu=np.array([step.voltage_pu[is_live] for step in readings]),
         power_kva=np.array([step.power_kva[is_live] for step in readings]),
         head_kva=np.array([step.head_kva for step in readings]),
+        loading_pu=np.array([step.loading_pu for step in readings]),
         settings=np.array(settings),
         circuit=circuit,
         unsupported=unsupported,

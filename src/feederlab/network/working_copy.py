@@ -3,7 +3,7 @@
 import re
 import shutil
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from feederlab.errors import InputError, Problems
@@ -16,6 +16,7 @@ from feederlab.network.glm.write import GlmText, write_glm
 from feederlab.network.layout import Layout
 from feederlab.network.metering import attach_meters
 from feederlab.network.name_tree import SKIP_BALANCING, may_stay_unbalanced
+from feederlab.network.ratings import Ratings
 from feederlab.network.wiring import BUS_CLASSES, LINK_CLASSES, Wiring, trace_wiring
 from feederlab.study.calendar import Calendar
 
@@ -49,6 +50,7 @@ class WorkingCopy:
     has_voltage_dependent_loads: bool
     is_steady: bool
     """Whether nothing in the model changes by itself, so that only the study's loads move its voltages."""
+    ratings: Ratings = field(default_factory=Ratings)
 
     def write(self, folder: Path, calendar: Calendar, *, dump_impedances: bool = False) -> GlmText:
         folder.mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,8 @@ from typing import Any
 
 from feederlab.errors import InputError, Place
 
-RESULTS_FORMAT = 1
+RESULTS_FORMAT = 2
+"""Version 1 lacks some tables and columns, whose figures are then left blank."""
 
 _SHARED_ENTRIES = ("inputs", "summary.csv", "report.html", "runner.json")
 
@@ -50,6 +51,10 @@ class StrategyFolder:
     @property
     def profile(self) -> Path:
         return self.path / "profile_kw.npy"
+
+    @property
+    def estimator(self) -> Path:
+        return self.path / "estimator.npz"
 
     @property
     def journal(self) -> Path:
@@ -159,6 +164,6 @@ def _read_versioned(path: Path) -> dict[str, Any]:
         version = content["format_version"]
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError.at(Place(path), "this file is missing, damaged or not feederlab's") from None
-    if version != RESULTS_FORMAT:
+    if version not in range(1, RESULTS_FORMAT + 1):
         raise InputError.at(Place(path), f"its format is version {version}; a later feederlab can read it")
     return content

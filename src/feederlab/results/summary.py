@@ -6,6 +6,8 @@ import pandas as pd
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from feederlab.network.gauges import Limit
+from feederlab.results.exposure import ANSI_RANGES_PU
 from feederlab.results.folder import StrategyFolder
 
 COLUMNS = (
@@ -26,6 +28,21 @@ COLUMNS = (
     "infeasible_days",
     "min_voltage_meter",
     "min_voltage_time",
+    "overload_hours",
+    "max_loading_pu",
+    "max_loading_asset",
+    "undervoltage_hours_without_evs",
+    "overvoltage_hours_without_evs",
+    "overload_hours_without_evs",
+    "undervoltage_hours_from_evs",
+    "overvoltage_hours_from_evs",
+    "overload_hours_from_evs",
+    "outside_range_a_hours",
+    "outside_range_b_hours",
+    "meters_outside_range_a",
+    "meters_outside_range_b",
+    "alpha_credits",
+    "target_deviation_kwh",
 )
 
 
@@ -35,6 +52,8 @@ def summarise(folders: list[StrategyFolder]) -> pd.DataFrame:
     for folder in folders:
         manifest = folder.read_manifest()
         figures = _figures(folder, manifest) if manifest["finished"] else {}
+        if figures and folder.table("violations").exists():
+            figures |= _later_figures(folder, manifest["step_s"] / 3600)
         rows.append({"strategy": folder.label, "finished": manifest["finished"], **figures})
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
@@ -45,8 +64,16 @@ def unmet_by_site_kwh(folder: StrategyFolder) -> "pd.Series[float]":
     return unmet_kwh[unmet_kwh > 0].sort_values(ascending=False, kind="stable")
 
 
+def infeasible_days(folder: StrategyFolder) -> pd.DataFrame:
+    """The rows of `plans` in which the DSO expected to break a limit."""
+    plans = pd.read_parquet(folder.table("plans")).reindex(
+        columns=["date", "shortfall_pu", "overload_pu"], fill_value=0
+    )
+    return plans[(plans["shortfall_pu"] > 0) | (plans["overload_pu"] > 0)]
+
+
 def _figures(folder: StrategyFolder, manifest: dict[str, Any]) -> dict[str, Any]:
-    feeder, bills, plans = (pd.read_parquet(folder.table(name)) for name in ("feeder", "bills", "plans"))
+    feeder, bills = (pd.read_parquet(folder.table(name)) for name in ("feeder", "bills"))
     step_h, (lower_pu, upper_pu) = manifest["step_s"] / 3600, manifest["study"]["limits"]["voltage_pu"]
     worst = feeder.iloc[int(feeder["min_voltage_pu"].argmin())]
     sites = pq.read_table(folder.table("sites"), columns=["ev_kw", "planned_kw"])
@@ -64,7 +91,33 @@ def _figures(folder: StrategyFolder, manifest: dict[str, Any]) -> dict[str, Any]
         "peak_kw": feeder["head_kw"].max(),
         "losses_kwh": feeder["losses_kw"].sum() * step_h,
         "target_miss_kwh": float("nan") if miss_kw is None else round(miss_kw * step_h, 6),
-        "infeasible_days": (plans["shortfall_pu"] > 0).sum(),
+        "infeasible_days": len(infeasible_days(folder)),
         "min_voltage_meter": worst["min_voltage_meter"],
         "min_voltage_time": worst["time"].isoformat(timespec="minutes"),
     }
+
+
+def _later_figures(folder: StrategyFolder, step_h: float) -> dict[str, Any]:
+    """Those that a folder of version 1 lacks."""
+    feeder, violations, meters, assets, bills, charging = (
+        pd.read_parquet(folder.table(name))
+        for name in ("feeder", "violations", "meter_voltages", "assets", "bills", "charging")
+    )
+    figures: dict[str, Any] = {
+        "overload_hours": ((violations["limit"] == "overload") & (violations["excess_pu"] > 0)).sum() * step_h,
+        "alpha_credits": bills["alpha_credit"].sum(),
+        "target_deviation_kwh": round(charging["deviation_kwh"].sum(min_count=1), 6),
+    }
+    if len(assets):
+        busiest = assets.iloc[int(assets["max_loading_pu"].argmax())]
+        figures |= {"max_loading_pu": busiest["max_loading_pu"], "max_loading_asset": busiest["asset"]}
+    for limit in (limit.name.lower() for limit in Limit):
+        rows = violations[violations["limit"] == limit]
+        figures[f"{limit}_hours_without_evs"] = (rows["excess_without_evs_pu"] > 0).sum() * step_h
+        figures[f"{limit}_hours_from_evs"] = rows["from_evs"].sum() * step_h
+    for name, (lower_pu, upper_pu) in ANSI_RANGES_PU.items():
+        is_outside = (feeder["min_voltage_pu"] < lower_pu) | (feeder["max_voltage_pu"] > upper_pu)
+        hours_outside = meters[f"below_range_{name}_hours"] + meters[f"above_range_{name}_hours"]
+        figures[f"outside_range_{name}_hours"] = is_outside.sum() * step_h
+        figures[f"meters_outside_range_{name}"] = (hours_outside > 0).sum()
+    return figures

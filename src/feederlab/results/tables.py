@@ -9,30 +9,45 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from feederlab.arrays import Floats
+from feederlab.customers.host import DayOfCharging
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.journal import read_day
+from feederlab.results.limit_tables import LimitTables
 from feederlab.study.setup import Inputs
 from feederlab.tariffs.bills import charges
+from feederlab.tariffs.credits import alpha_credits
 from feederlab.tariffs.curves import PriceCurves
 
-_BILLED = ["building_kwh", "ev_kwh", "energy_cost", "alpha_cost"]
+_PLANNED = ("shortfall_pu", "overload_pu", "margin_pu")
+_BILLED = ["building_kwh", "ev_kwh", "energy_cost", "alpha_cost", "alpha_credit"]
 
 
 def write_tables(folder: StrategyFolder, inputs: Inputs, days: int) -> None:
     """Write the tables of the first `days` days, of which there must be at least one."""
-    builder = _DayTables(folder, inputs)
+    builder, limits = _DayTables(folder, inputs), LimitTables(folder, inputs)
     writers: dict[str, pq.ParquetWriter] = {}
     daily_bills = []
     with ExitStack() as stack:
         for day in range(days):
-            tables = builder.build(day)
+            dso = _read_dso(folder, day)
+            tables = builder.build(day, dso)
+            limits.add(day, dso, tables["feeder"]["ev_kw"].to_numpy() > 0)
             daily_bills.append(tables.pop("bills").to_pandas())
             for name, table in tables.items():
                 if name not in writers:
                     writers[name] = stack.enter_context(pq.ParquetWriter(folder.table(name), table.schema))
                 writers[name].write_table(table)
     bills = pd.concat(daily_bills).groupby(["site", "month"], sort=False)[_BILLED].sum().reset_index()
-    bills.assign(total=bills["energy_cost"] + bills["alpha_cost"]).to_parquet(folder.table("bills"), index=False)
+    bills["total"] = bills["energy_cost"] + bills["alpha_cost"] - bills["alpha_credit"]
+    for name, frame in ({"bills": bills} | limits.tables()).items():
+        frame.to_parquet(folder.table(name), index=False)
+
+
+def _read_dso(folder: StrategyFolder, day: int) -> dict[str, Floats]:
+    """With what a journal of version 1 lacks."""
+    dso = read_day(folder, "dso", day)
+    zero, no_ratings = np.zeros(()), np.zeros((len(dso["head"]), 0))
+    return {"loading_pu": no_ratings, "overload_pu": zero, "margin_pu": zero} | dso
 
 
 class _DayTables:
@@ -43,17 +58,21 @@ class _DayTables:
             "meter": pa.array([meter.name for meter, _ in layout.channels], pa.string()),
             "phase": pa.array([phase for _, phase in layout.channels], pa.string()),
         }
+        self._rated_keys = {
+            "asset": pa.array([asset.name for asset, _ in layout.rated], pa.string()),
+            "phase": pa.array([phase for _, phase in layout.rated], pa.string()),
+        }
+        self._has_credits = folder.read_manifest().get("credits", False)
         self._site_keys = {"site": pa.array([site.name for site in sites], pa.string())}
         self._meter_of_site = layout.indices(site.meter for site in sites)
         self._has_building = np.array([site.has_building for site in sites], dtype=np.bool_)
         self._shares_meter = np.array([site.shares_meter for site in sites], dtype=np.bool_)
         self._starts_us = self._setup.calendar.starts_s() * 1_000_000
 
-    def build(self, day: int) -> dict[str, pa.Table]:
+    def build(self, day: int, dso: dict[str, Floats]) -> dict[str, pa.Table]:
         calendar, layout = self._setup.calendar, self._setup.layout
         steps = calendar.steps_of(day)
         times = pa.array(self._starts_us[steps], pa.timestamp("us", calendar.timezone))
-        dso = read_day(self._folder, "dso", day)
         groups = [read_day(self._folder, name, day) for name in self._setup.customer_groups()]
         ev_kw, wanted_kwh, delivered_kwh = (
             np.hstack([group[name] for group in groups]) for name in ("ev_kw", "wanted_kwh", "delivered_kwh")
@@ -65,10 +84,17 @@ class _DayTables:
         ev_kwh, building_kwh = (np.ascontiguousarray(kw.T) * calendar.step_h for kw in (ev_kw, building_kw))
         prices = PriceCurves(dso["beta"].T, dso["alpha"].T)
         charged = charges(prices, market_per_kwh, ev_kwh, building_kwh, self._shares_meter)
+        credits = np.zeros_like(charged.alpha_cost)
+        if self._has_credits:
+            expected_kwh = dso["expected_kw"].T * calendar.step_h
+            expected = charges(prices, market_per_kwh, expected_kwh, building_kwh, self._shares_meter)
+            credits = alpha_credits(charged.alpha_cost, expected.alpha_cost, self._setup.sites)
+        deviation_kwh = np.abs(ev_kwh - dso["planned_kw"].T * calendar.step_h)
         date, site_count = calendar.date_of(day), len(wanted_kwh)
         return {
             "voltages": _long(times, self._channel_keys, voltage_pu=dso["voltage_pu"]),
             "meters": _long(times, self._channel_keys, p_kw=dso["p_kw"], q_kvar=dso["q_kvar"]),
+            "loadings": _long(times, self._rated_keys, loading_pu=dso["loading_pu"]),
             "prices": _long(times, self._site_keys, beta_per_kwh=dso["beta"], alpha_per_kwh2=dso["alpha"]),
             "sites": _long(times, self._site_keys, building_kw=building_kw, ev_kw=ev_kw, planned_kw=dso["planned_kw"]),
             "feeder": self._feeder(times, dso, ev_kw, market_per_kwh),
@@ -76,14 +102,19 @@ class _DayTables:
                 {"date": pa.array([date] * site_count, pa.date32())}
                 | self._site_keys
                 | {"wanted_kwh": wanted_kwh, "delivered_kwh": delivered_kwh}
-                | {"unmet_kwh": np.maximum(np.round(wanted_kwh - delivered_kwh, 5), 0)}
+                | {"unmet_kwh": DayOfCharging(ev_kw, wanted_kwh, delivered_kwh).unmet_kwh}
+                | {
+                    "deviation_kwh": deviation_kwh.sum(axis=1),
+                    "max_deviation_kw": deviation_kwh.max(axis=1) / calendar.step_h,
+                }
             ),
-            "plans": pa.table({"date": [date], "shortfall_pu": [float(dso["shortfall_pu"])]}),
+            "plans": pa.table({"date": [date]} | {name: [float(dso[name])] for name in _PLANNED}),
             "bills": pa.table(
                 self._site_keys
                 | {"month": pa.array([f"{date:%Y-%m}"] * site_count, pa.string())}
                 | {"building_kwh": building_kwh.sum(axis=1), "ev_kwh": ev_kwh.sum(axis=1)}
                 | vars(charged)
+                | {"alpha_credit": credits}
             ),
         }
 

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 from feederlab.arrays import Complexes, Floats, Ints
 from feederlab.customers.sites import ChargingDay, Site
+from feederlab.network.gauges import Gauges
 from feederlab.network.layout import Layout
 from feederlab.study.calendar import Calendar
 from feederlab.study.spec import Spec
 from feederlab.tariffs.curves import PriceCurves
 
 if TYPE_CHECKING:
+    from feederlab.network.estimator import VoltageEstimator
     from feederlab.network.outlook import NetworkOutlook
 
 Need = Literal["forecast", "network", "rehearsal", "history"]
@@ -21,10 +23,12 @@ Need = Literal["forecast", "network", "rehearsal", "history"]
 
 @dataclass(frozen=True)
 class MeterHistory:
-    """The readings of the history days: a row per step, a column per channel."""
+    """Readings, with a row per step and a column per channel. One that was dropped is NaN."""
 
     voltage_pu: Floats
     power_kva: Complexes
+    loading_pu: Floats
+    """A column per rated phase."""
 
 
 @dataclass(frozen=True)
@@ -42,20 +46,43 @@ class Day:
     price_interval_s: int
     min_voltage_pu: float
     layout: Layout
+    max_voltage_pu: float = 1.5
+    max_loading_pu: float = 1.0
     tomorrow: ChargingDay | None = None
     """The next day's stays, up to its midnight, where today's reach into that day."""
     background_kva: Complexes | None = None
     """The forecast of each channel's load, with the charging that earlier plans put into these steps."""
+    promised_kva: Complexes | float = 0.0
+    """That charging by itself."""
     network: "NetworkOutlook | None" = None
     rehearse: Callable[[Floats], Floats | None] | None = None
-    """Tries the sites' kWh for the day's first steps in GridLAB-D. There is none where the model is exact."""
+    """Tries the sites' kWh for the day's first steps in GridLAB-D, and gives the levels of `network.gauges`.
+
+    There is none where the model is exact, or where it would give away the true loads.
+    """
+    also_by_step: Floats | None = None
+    """Whatever else a model knows that differs from step to step, with a row for each."""
     history: MeterHistory | None = None
+    """The readings of the history days."""
+    yesterday: MeterHistory | None = None
+    estimator: "VoltageEstimator | None" = None
+    """The one that the study's file gives, for the `lasso` strategy."""
     profile_kwh: Floats | None = None
     """The charging that the study's file prescribes, for the `profile` strategy."""
 
     @cached_property
     def meter_of_site(self) -> Ints:
         return self.layout.indices(site.meter for site in self.sites)
+
+    @cached_property
+    def gauges(self) -> Gauges:
+        limits = self.min_voltage_pu, self.max_voltage_pu, self.max_loading_pu
+        return Gauges(len(self.layout.channels), len(self.layout.rated), *limits)
+
+    @property
+    def building_kva(self) -> Complexes:
+        assert self.background_kva is not None
+        return self.background_kva - self.promised_kva
 
     def load_kva(self, steps: Ints, ev_kwh: Floats) -> Complexes:
         """Each channel's load at those steps, given the sites' kWh with a column for each."""
@@ -73,7 +100,11 @@ class Plan:
     schedule_kwh: Floats | None = None
     """Without `prices`, the schedule that sites follow. With them, the DSO's private target."""
     shortfall_pu: float = 0.0
-    """How far below the limit the DSO expects the voltage to fall, where no schedule can hold it."""
+    """How far outside its limits the DSO expects the voltage to be, where no schedule can hold them."""
+    overload_pu: float = 0.0
+    """The same for the ratings."""
+    margin_pu: float = 0.0
+    """How far above the lower limit the guard wanted to stay."""
 
 
 class Strategy(Spec):
@@ -90,12 +121,25 @@ class Strategy(Spec):
         """This strategy, and any that it builds on."""
         yield self
 
+    def own_needs(self) -> frozenset[Need]:
+        """Its `needs`, unless its options change them."""
+        return self.needs
+
     def requires(self, need: Need) -> bool:
-        return any(need in part.needs for part in self.parts())
+        return any(need in part.own_needs() for part in self.parts())
 
     def option_problems(self, classes: set[str], used_classes: set[str]) -> Iterator[tuple[str, str]]:
         """Each option that does not fit the study's customer classes, and why."""
         return iter(())
+
+
+class LoadResponsive(Strategy):
+    """A strategy whose prices have slopes."""
+
+    needs = frozenset({"forecast"})
+
+    credits: bool = False
+    """Return what the slopes bring in to the sites."""
 
 
 class ScheduleStrategy(Strategy):

@@ -1,6 +1,6 @@
 """Dispatch under the lossless three-phase model: Phanivong's thesis, equations 2.12 and 2.13.
 
-Losses lower the voltage, so without a margin the real feeder ends up below the limit.
+Losses lower the voltage, so without the guard or a margin the real feeder ends up below the limit.
 """
 
 from dataclasses import dataclass
@@ -10,25 +10,29 @@ import numpy as np
 from feederlab.arrays import Complexes, Floats, Ints
 from feederlab.network.outlook import NetworkOutlook
 from feederlab.strategies.base import Day
-from feederlab.strategies.dispatch import VoltageDispatch, VoltageModel, squared_to_headroom_pu
+from feederlab.strategies.cutting_planes import FeederModel
+from feederlab.strategies.dispatch import VoltageDispatch
 
 
 @dataclass(frozen=True)
 class _Lossless:
     network: NetworkOutlook
-    limit_pu: float
+    rated: int
 
-    def headroom_pu(self, steps: Ints, load_kva: Complexes) -> Floats:
-        headroom_pu = np.empty(load_kva.shape)
+    def levels(self, steps: Ints, load_kva: Complexes) -> Floats:
+        levels = np.empty((len(steps), load_kva.shape[1] + self.rated))
         for model, cases in self.network.models(steps):
-            squared_pu = model.lindistflow_squared_pu(load_kva[cases])
-            headroom_pu[cases] = np.where(model.is_live, squared_to_headroom_pu(squared_pu, self.limit_pu), np.inf)
-        return headroom_pu
+            squared_pu = np.where(model.is_live, model.lindistflow_squared_pu(load_kva[cases]), np.inf)
+            levels[cases] = np.hstack([squared_pu, model.loading_pu(load_kva[cases])])
+        return levels
 
-    def slopes_pu_per_kw(self, steps: Ints, load_kva: Complexes, channels: Ints) -> Floats:
-        slopes = np.empty(load_kva.shape)
+    def slopes_per_kw(self, steps: Ints, load_kva: Complexes, columns: Ints) -> Floats:
+        slopes, channels = np.empty(load_kva.shape), load_kva.shape[1]
         for model, cases in self.network.models(steps):
-            slopes[cases] = model.lindistflow_per_kw(channels[cases]) / (2 * self.limit_pu)
+            if (rows := cases & (columns < channels)).any():
+                slopes[rows] = model.lindistflow_per_kw(columns[rows])
+            if (rows := cases & (columns >= channels)).any():
+                slopes[rows] = model.loading_per_kw(load_kva[rows], None, columns[rows] - channels)
         return slopes
 
 
@@ -36,6 +40,6 @@ class Lindistflow(VoltageDispatch):
     name = "lindistflow"
     needs = frozenset({"forecast", "network"})
 
-    def voltage_model(self, day: Day, limit_pu: float) -> VoltageModel:
+    def feeder_model(self, day: Day) -> FeederModel:
         assert day.network is not None
-        return _Lossless(day.network, limit_pu)
+        return _Lossless(day.network, day.gauges.rated)

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 
-from feederlab.strategies.base import Day, Plan, Strategy
+from feederlab.strategies.base import Day, LoadResponsive, Plan
 from feederlab.strategies.by_class import ByClass, class_problems, for_sites
 from feederlab.tariffs.curves import PriceCurves, convert_alpha
 
 
-class LrpConstant(Strategy):
+class LrpConstant(LoadResponsive):
     name = "lrp-constant"
-    needs = frozenset({"forecast"})
 
     alpha: ByClass
     """Per kWh squared, for the energy of one interval of the price file."""

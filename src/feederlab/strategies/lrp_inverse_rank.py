@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, field_validator
 
 from feederlab.arrays import Floats
-from feederlab.strategies.base import Day, Plan, Strategy
+from feederlab.strategies.base import Day, LoadResponsive, Plan
 from feederlab.strategies.by_class import ByClass, class_problems, for_sites
 from feederlab.tariffs.curves import PriceCurves, convert_alpha
 
@@ -21,9 +21,8 @@ def inverse_rank_tau(price_per_kwh: Floats, tau_min: float, tau_max: float) -> F
     return np.asarray(tau_min + (tau_max - tau_min) * mean_rank / max(len(price_per_kwh) - 1, 1))
 
 
-class LrpInverseRank(Strategy):
+class LrpInverseRank(LoadResponsive):
     name = "lrp-inverse-rank"
-    needs = frozenset({"forecast"})
 
     eta: ByClass
     """Alpha is `tau * eta` (equation 14), per kWh squared for the energy of one interval of the price file."""

@@ -1,18 +1,24 @@
 """The DSO from day to day: it briefs its strategy, and stands by what it has published."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from feederlab.arrays import Bools, Complexes, Floats
-from feederlab.customers.sites import ChargingDay, carried_over, charging_day, horizon_days
+from feederlab.customers.response import best_response_kwh
+from feederlab.customers.sites import carried_over, charging_day, horizon_days
+from feederlab.network.gauges import as_levels
 from feederlab.strategies.base import Day, MeterHistory, Plan, Strategy
+from feederlab.strategies.forecast import Forecaster
+from feederlab.strategies.meter_errors import HISTORY, as_reported
 from feederlab.study.setup import Inputs
+from feederlab.study.without_evs import anchored_outlook
 from feederlab.tariffs.curves import PriceCurves
 
 if TYPE_CHECKING:
+    from feederlab.network.estimator import VoltageEstimator
     from feederlab.network.outlook import NetworkOutlook
     from feederlab.network.remote import RemoteFeeder
 
@@ -24,75 +30,95 @@ class Offer:
     prices: PriceCurves
     planned_kwh: Floats | None
     """The schedule, or the target behind the prices."""
+    expected_kwh: Floats
+    """The same or, for prices without a target, the response that the DSO foresees."""
     is_schedule: bool
-    shortfall_pu: float
     is_plugged_in: Bools
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class Supplies:
+    """What a strategy is given beside the study's inputs, each only if it needs it."""
+
+    network: "NetworkOutlook | None" = None
+    rehearsal: "RemoteFeeder | None" = None
+    profile_kw: Floats | None = None
+    estimator: "VoltageEstimator | None" = None
 
 
 class Operator:
+    """Readings reach it true, and it passes them on as the study's meters would report them."""
+
     def __init__(
-        self,
-        strategy: Strategy,
-        inputs: Inputs,
-        network: "NetworkOutlook | None" = None,
-        rehearsal: "RemoteFeeder | None" = None,
-        profile_kw: Floats | None = None,
+        self, strategy: Strategy, inputs: Inputs, supplies: Supplies, history: MeterHistory | None = None
     ) -> None:
-        self._strategy, self._inputs, self._profile_kw = strategy, inputs, profile_kw
-        self._network, self._rehearsal = network, rehearsal
+        self._strategy, self._inputs, self._supplies = strategy, inputs, supplies
+        self._history = history and as_reported(history, inputs.setup, HISTORY)
+        self._forecaster = Forecaster(inputs, self._history)
         self._meter_of_site = inputs.setup.layout.indices(site.meter for site in inputs.setup.sites)
         self._yesterday: Offer | None = None
 
-    def offer(self, index: int, history: MeterHistory | None = None) -> Offer:
+    def offer(self, index: int, yesterday: MeterHistory | None = None) -> Offer:
         """Plan the day. Call it for each day in turn."""
-        day = self._brief(index, history)
+        day = self._brief(index, yesterday and as_reported(yesterday, self._inputs.setup, index - 1))
         plan = self._strategy.plan(day)
         offer = self._yesterday = self._with_overnight_stays(day, plan)
-        if self._rehearsal and offer.planned_kwh is not None:
+        if (rehearsal := self._supplies.rehearsal) and offer.planned_kwh is not None:
             today = day.calendar.steps_of(index)
-            self._rehearsal.advance(self._driven_kva(today.start, offer.planned_kwh[:, : today.stop - today.start]))
+            rehearsal.advance(self._driven_kva(today.start, offer.planned_kwh[:, : today.stop - today.start]))
         return offer
 
-    def _brief(self, index: int, history: MeterHistory | None) -> Day:
-        inputs, setup = self._inputs, self._inputs.setup
-        calendar, layout = setup.calendar, setup.layout
-        charging = charging_day(setup.sites, inputs.building_kw, calendar, index, horizon_days(setup.sites))
-        steps = charging.steps
-        promised_kwh = np.zeros_like(charging.max_kwh)
-        if self._yesterday and self._yesterday.planned_kwh is not None:
-            promised_kwh = self._carried(self._yesterday.planned_kwh, index)
-        background_kva, network = None, self._network and self._network.during(steps)
-        if self._strategy.requires("forecast"):
-            background_kva = inputs.forecast_kva(steps)
-            if network and inputs.surveyed_pu is not None:
-                network = network.anchored(background_kva, inputs.surveyed_pu[steps])
-            background_kva += layout.spread(self._by_meter_kw(promised_kwh))
-        return Day(
-            calendar=calendar,
+    def _brief(self, index: int, yesterday: MeterHistory | None) -> Day:
+        inputs, setup, supplies = self._inputs, self._inputs.setup, self._supplies
+        charging = charging_day(setup.sites, inputs.building_kw, setup.calendar, index, horizon_days(setup.sites))
+        steps, profile_kw = charging.steps, supplies.profile_kw
+        day = Day(
+            calendar=setup.calendar,
             index=index,
             sites=setup.sites,
             charging=charging,
             price_per_kwh=inputs.price_per_kwh[steps],
             price_interval_s=setup.price_interval_s,
             min_voltage_pu=setup.voltage_limits_pu[0],
-            layout=layout,
-            tomorrow=self._tomorrow(index) if horizon_days(setup.sites) > 1 else None,
-            background_kva=background_kva,
-            network=network,
-            rehearse=partial(self._rehearse, steps.start, promised_kwh) if self._rehearsal else None,
-            history=history,
-            profile_kwh=None if self._profile_kw is None else self._profile_kw[steps].T * calendar.step_h,
+            max_voltage_pu=setup.voltage_limits_pu[1],
+            max_loading_pu=setup.max_loading_pu,
+            layout=setup.layout,
+            history=self._history,
+            yesterday=yesterday,
+            estimator=supplies.estimator,
+            profile_kwh=None if profile_kw is None else profile_kw[steps].T * setup.calendar.step_h,
+        )
+        return self._with_forecasts(day) if self._strategy.requires("forecast") else day
+
+    def _with_forecasts(self, day: Day) -> Day:
+        inputs, calendar, steps, horizon = self._inputs, day.calendar, day.charging.steps, horizon_days(day.sites)
+        promised_kwh = np.zeros_like(day.charging.max_kwh)
+        if self._yesterday and self._yesterday.planned_kwh is not None:
+            promised_kwh = self._carried(self._yesterday.planned_kwh, day.index)
+        promised_kva = day.layout.spread(self._by_meter_kw(promised_kwh))
+        building_kva, tomorrow = self._forecaster.building_kva(day.index, horizon), None
+        if horizon > 1 and day.index + 1 < calendar.days:
+            midnight = calendar.first_step(day.index + 1) - steps.start
+            tomorrow = self._forecaster.charging(day.index + 1, 1, building_kva[midnight:])
+        return replace(
+            day,
+            charging=self._forecaster.charging(day.index, horizon, building_kva),
+            tomorrow=tomorrow,
+            background_kva=building_kva + promised_kva,
+            promised_kva=promised_kva,
+            network=self._supplies.network and anchored_outlook(inputs, self._supplies.network, steps),
+            rehearse=partial(self._rehearse, steps.start, promised_kwh) if self._supplies.rehearsal else None,
         )
 
-    def _tomorrow(self, index: int) -> ChargingDay | None:
-        setup = self._inputs.setup
-        if index + 1 == setup.calendar.days:
-            return None
-        return charging_day(setup.sites, self._inputs.building_kw, setup.calendar, index + 1, 1)
-
     def _rehearse(self, first_step: int, promised_kwh: Floats, ev_kwh: Floats) -> Floats | None:
-        assert self._rehearsal
-        return self._rehearsal.trial(self._driven_kva(first_step, promised_kwh[:, : ev_kwh.shape[1]] + ev_kwh))
+        assert self._supplies.rehearsal
+        found = self._supplies.rehearsal.trial(
+            self._driven_kva(first_step, promised_kwh[:, : ev_kwh.shape[1]] + ev_kwh)
+        )
+        if found is None:
+            return None
+        return as_levels(np.array([step.voltage_pu for step in found]), np.array([step.loading_pu for step in found]))
 
     def _driven_kva(self, first_step: int, ev_kwh: Floats) -> Complexes:
         driven_kva = self._inputs.driven_kva_over(self._inputs.setup.calendar)
@@ -105,16 +131,17 @@ class Operator:
     def _with_overnight_stays(self, day: Day, plan: Plan) -> Offer:
         """Vehicles that arrived yesterday keep yesterday's prices and schedule until they leave."""
         prices = plan.prices or PriceCurves.over(day.price_per_kwh, len(day.sites))
-        planned_kwh, yesterday = plan.schedule_kwh, self._yesterday
+        expected_kwh = best_response_kwh(prices, day.charging) if plan.schedule_kwh is None else plan.schedule_kwh
+        yesterday = self._yesterday
         if yesterday:
             stays = self._carried(yesterday.is_plugged_in, day.index) > 0
             prices = PriceCurves(
                 np.where(stays, self._carried(yesterday.prices.beta, day.index), prices.beta),
                 np.where(stays, self._carried(yesterday.prices.alpha, day.index), prices.alpha),
             )
-            if planned_kwh is not None and yesterday.planned_kwh is not None:
-                planned_kwh = planned_kwh + self._carried(yesterday.planned_kwh, day.index)
-        return Offer(prices, planned_kwh, plan.prices is None, plan.shortfall_pu, day.charging.max_kwh > 0)
+            expected_kwh = expected_kwh + self._carried(yesterday.expected_kwh, day.index)
+        planned_kwh = None if plan.schedule_kwh is None else expected_kwh
+        return Offer(prices, planned_kwh, expected_kwh, plan.prices is None, day.charging.max_kwh > 0, plan)
 
     def _carried(self, yesterdays: Floats | Bools, index: int) -> Floats:
         setup = self._inputs.setup

@@ -1,6 +1,7 @@
 """Puts a study's sites, and the columns of its load files, on the feeder's customers."""
 
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,9 @@ from feederlab.network.glm.model import Glm, fresh_name
 from feederlab.network.metering import find_consumers, find_customers
 from feederlab.network.wiring import BUS_CLASSES, SPLIT_PHASE, conductors, trace_wiring
 from feederlab.study.document import StudyDocument
+from feederlab.study.fleet_sizes import scaled
 from feederlab.study.schema import Customers, ListedSite
+from feederlab.study.uncertainty import Draw, random_stream
 
 _MOST_SUGGESTIONS = 20  # each one compares against every bus
 
@@ -76,7 +79,18 @@ def place_sites(
     problems.raise_if_any()
     placed += by_rule
     owners = _building_owners(placed, customers)
-    return {_site(row, meter, customers, owners[meter] is row): row.place for row, meter in placed}
+    # A larger share, with the same seed, keeps all the sites of a smaller one.
+    ranks = random_stream(seed, Draw.IGNORING_PRICES).permutation(len(placed))
+    ignoring = (ranks < round(customers.ignoring_prices * len(placed))).tolist()
+    sites = tuple(
+        replace(_site(row, meter, customers, owners[meter] is row), ignores_prices=ignores)
+        for (row, meter), ignores in zip(placed, ignoring, strict=True)
+    )
+    if customers.total_vehicles is not None:
+        if customers.total_vehicles and not any(site.vehicles for site in sites):
+            raise InputError.at(document.place("customers", "total_vehicles"), "there are no fleets to scale")
+        sites = scaled(sites, customers, customers.total_vehicles, seed)
+    return {site: row.place for site, (row, _) in zip(sites, placed, strict=True)}
 
 
 def _placed_by_rule(
@@ -132,4 +146,5 @@ def _site(row: SiteRow, meter: str, customers: Customers, has_building: bool) ->
         breaker_kw=site_class.breaker_kw,
         shares_meter=site_class.meter == "shared",
         has_building=has_building,
+        vehicles=fleet.vehicles,
     )

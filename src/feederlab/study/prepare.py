@@ -1,15 +1,17 @@
 """Turns a resolved study into what its federates need: the working copy, the forecast and the planning model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from feederlab.arrays import Complexes
-from feederlab.errors import Problems
+from feederlab.errors import Place, Problems
 from feederlab.inputs.limits import STEP_VALUES, require_within
+from feederlab.network.estimator import StoredEstimator, VoltageEstimator
 from feederlab.network.glm.read import search_folders
 from feederlab.network.layout import Layout
+from feederlab.network.ratings import Ratings
 from feederlab.network.survey import survey_feeder
 from feederlab.network.survey_process import Survey
 from feederlab.network.working_copy import WorkingCopy, make_working_copy
@@ -29,6 +31,8 @@ class PreparedStudy:
     inputs: Inputs
     notes: list[str]
     """What the user should know, short of an error."""
+    estimators: dict[str, VoltageEstimator]
+    """The study's stored ones, laid on its channels, by the label of the strategy."""
 
     @cached_property
     def planning_model_is_exact(self) -> bool:
@@ -47,6 +51,8 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> 
         tolerance_pu=study.feeder.tolerance_pu,
         seed=study.seed,
     )
+    limits = study.limits
+    copy = replace(copy, ratings=Ratings(limits.transformer_kva, limits.line_a, limits.head_kva, limits.model_ratings))
     simulated = calendar.with_history(resolved.history_days)
     values = simulated.steps * len(copy.layout.meters)
     require_within(values, STEP_VALUES, "steps times meters", resolved.document.place("period"))
@@ -71,6 +77,10 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> 
         customer_solver=study.customers.solver,
         idle_timeout_s=study.run.idle_timeout,
         stall_timeout_s=study.run.stall_timeout,
+        seed=study.seed,
+        max_loading_pu=limits.loading_pu,
+        forecast=study.forecast,
+        meter_errors=study.meter_errors,
     )
     inputs = Inputs(
         setup=setup,
@@ -80,10 +90,16 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> 
         settings=survey.settings,
         surveyed_kva=survey.power_kva if is_surveyed else None,
         surveyed_pu=survey.voltage_pu if is_surveyed else None,
+        surveyed_loading_pu=survey.loading_pu if is_surveyed else None,
     )
     notes = [*resolved.prices.notes, *resolved.loads.notes, *resolved.solar.notes, *survey.notes()]
     notes += study_notes(resolved, copy, building_kw)
-    return PreparedStudy(resolved, copy, survey, inputs, notes)
+    estimators = {}
+    for label, file in resolved.estimator_files.items():
+        channels = [(meter.name, phase) for meter, phase in layout.channels]
+        estimators[label], mismatches = StoredEstimator.load(file).on_channels(channels, Place(file))
+        notes += [note for note in mismatches if note not in notes]
+    return PreparedStudy(resolved, copy, survey, inputs, notes, estimators)
 
 
 def _driven_kva(resolved: ResolvedStudy, layout: Layout, steps: int) -> Complexes:
@@ -95,22 +111,16 @@ def _driven_kva(resolved: ResolvedStudy, layout: Layout, steps: int) -> Complexe
 
 
 def _survey(resolved: ResolvedStudy, copy: WorkingCopy, driven_kva: Complexes, first_step_only: bool) -> Survey:
-    """The whole period is surveyed only where a forecast is wanted and the study's own files do not give it."""
+    """The whole period is surveyed unless the planning model can tell just as well what happens without EVs."""
 
     def survey(steps: int | None) -> Survey:
         return survey_feeder(copy, resolved.calendar, driven_kva[:steps], resolved.study.run.stall_timeout)
 
-    strategies = [entry.strategy for entry in resolved.strategies]
-    plans_on_network = any(strategy.requires("network") for strategy in strategies)
-    wants_forecast = any(strategy.requires("forecast") for strategy in strategies)
-    wants_forecast |= any(site.breaker_kw is not None for site in resolved.sites)
-    has_own_loads = any(meter.has_own_load for meter in copy.layout.meters)
     if first_step_only:
         return survey(1)
-    if (wants_forecast and has_own_loads) or (plans_on_network and not copy.is_steady):
-        return survey(None)
-    first = survey(1)
-    return survey(None) if plans_on_network and first.circuit and not _agrees(first) else first
+    if copy.is_steady and _agrees(first := survey(1)):
+        return first
+    return survey(None)
 
 
 def _agrees(survey: Survey) -> bool:

@@ -1,6 +1,6 @@
 """Reads a study and everything that it names, and lists all that is wrong with them in one go."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,11 +16,12 @@ from feederlab.network.glm.guards import confine
 from feederlab.network.glm.model import Glm
 from feederlab.network.glm.read import read_glm
 from feederlab.network.glm.repairs import repair
+from feederlab.network.wiring import LINK_CLASSES
 from feederlab.strategies.choice import choose_strategy
 from feederlab.study.calendar import Calendar
 from feederlab.study.document import StudyDocument
 from feederlab.study.placing import MeterFinder, listed_sites, place_sites
-from feederlab.study.schema import Customers, Feeder, Labelled, Period, Sites, Study
+from feederlab.study.schema import Customers, Feeder, Labelled, Limits, Period, Sites, Study
 from feederlab.study.series import MeterSeries, read_meter_series, read_profile_kw
 
 _Part = TypeVar("_Part")
@@ -34,7 +35,7 @@ class ResolvedStudy:
     """Those chosen to run."""
     calendar: Calendar
     history_days: int
-    """0 unless a chosen strategy learns from meters. `loads` and `solar` begin that much before the calendar."""
+    """The most that a chosen strategy needs. `loads` and `solar` begin that much before the calendar."""
     glm: Glm
     sites: dict[Site, Place]
     prices: Prices
@@ -42,10 +43,14 @@ class ResolvedStudy:
     solar: MeterSeries
     profiles_kw: dict[str, Floats]
     """By the label of the strategy that follows or aims at it."""
+    estimator_files: dict[str, Path]
+    """The same."""
 
 
-def resolve_study(path: Path, labels: Sequence[str] = ()) -> ResolvedStudy:
-    """`labels` chooses among the study's strategies; with none, all of them run.
+def resolve_study(
+    path: Path, labels: Sequence[str] = (), change: Callable[[Study], Study] | None = None
+) -> ResolvedStudy:
+    """`labels` chooses among the study's strategies; with none, all of them run. `change` edits it once it is read.
 
     A fault in one section does not stop the sound sections' files from being checked.
     """
@@ -54,6 +59,7 @@ def resolve_study(path: Path, labels: Sequence[str] = ()) -> ResolvedStudy:
     strategies: list[Labelled] = []
     with problems.gathering():
         study = _with_unlisted(document.validate(Study), labels)
+        study = change(study) if change else study
         strategies = _choose(study, labels, document)
     feeder = study.feeder if study else _sound_part(document, Feeder, "feeder")
     if feeder:
@@ -69,7 +75,7 @@ def resolve_study(path: Path, labels: Sequence[str] = ()) -> ResolvedStudy:
     series = {"loads": MeterSeries(), "solar": MeterSeries()}
     if period:
         calendar = _calendar(period, document, problems)
-        history_days = period.history_days if any(entry.strategy.requires("history") for entry in strategies) else 0
+        history_days = max((study.history_days_for(entry.strategy) for entry in strategies), default=0) if study else 0
         if price_source := (study.prices if study else _sound_part(document, PriceSource, "prices")):
             with problems.gathering():
                 prices = read_prices(price_source, calendar)
@@ -78,20 +84,35 @@ def resolve_study(path: Path, labels: Sequence[str] = ()) -> ResolvedStudy:
                 sources = getattr(feeder, key)
                 series[key] = read_meter_series(key, sources, calendar.with_history(history_days), finder, document)
 
-    profiles_kw = {}
+    profiles_kw, estimator_files = {}, {}
     if study:
         _check_windows(study, document, problems)
+        if glm:
+            _check_ratings(study.limits, glm, document, problems)
         for entry in strategies:
             with problems.gathering():
                 place = _check_strategy(entry, study, list(sites or ()), document)
                 for part in entry.strategy.parts():
                     if isinstance(part, PowerSource) and sites is not None:
                         profiles_kw[entry.label] = read_profile_kw(part, calendar, list(sites), place)
+                    if file := getattr(part, "estimator", None):
+                        estimator_files[entry.label] = file
     problems.raise_if_any()
     assert study and glm and prices and sites is not None
     loads, solar = series.values()
     return ResolvedStudy(
-        study, document, strategies, calendar, history_days, glm, sites, prices, loads, solar, profiles_kw
+        study,
+        document,
+        strategies,
+        calendar,
+        history_days,
+        glm,
+        sites,
+        prices,
+        loads,
+        solar,
+        profiles_kw,
+        estimator_files,
     )
 
 
@@ -189,6 +210,16 @@ def _check_windows(study: Study, document: StudyDocument, problems: Problems) ->
             problems.add(place, f"the vehicles of {name!r} leave and return within one step; use a shorter period.step")
 
 
+def _check_ratings(limits: Limits, glm: Glm, document: StudyDocument, problems: Problems) -> None:
+    transformers = {item.name for item in glm.objects("transformer")}
+    others = {item.name for item in glm.objects(*LINK_CLASSES)} - transformers
+    for key, kind, names in (("transformer_kva", "transformer", transformers), ("line_a", "line", others)):
+        for name in sorted(getattr(limits, key).keys() - names):
+            problems.add(
+                document.place("limits", key, name), f"the feeder has no {kind} {name!r}{suggestion(name, names)}"
+            )
+
+
 def _check_strategy(entry: Labelled, study: Study, sites: list[Site], document: StudyDocument) -> Place:
     """Check the strategy against the rest of the study, and say where it stands."""
     problems, strategy = Problems(), entry.strategy
@@ -197,5 +228,8 @@ def _check_strategy(entry: Labelled, study: Study, sites: list[Site], document: 
         problems.add(document.place(*keys, option), f"{entry.label}.{option}: {problem}")
     if strategy.requires("history") and not study.period.history_days:
         problems.add(document.place(*keys), f"{entry.label} learns from meter readings; set period.history_days")
+    elif strategy.requires("forecast") and study.period.history_days < (days := study.forecast.history_days):
+        message = f"persistence needs the readings before the first day; set period.history_days to {days} or more"
+        problems.add(document.place("forecast", "building"), message)
     problems.raise_if_any()
     return document.place(*keys)

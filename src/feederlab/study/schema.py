@@ -24,6 +24,7 @@ from feederlab.network.glm.guards import Allowed, Kept
 from feederlab.strategies.base import Strategy
 from feederlab.strategies.choice import choose_strategy, describe_strategy, split_choice
 from feederlab.study.spec import Seconds, Spec, StudyFile, StudyPath, Timezone
+from feederlab.study.uncertainty import Forecast, MeterErrors, Share
 
 STUDY_FORMAT = 1
 MAX_CUSTOMER_PROCESSES = 64
@@ -91,6 +92,11 @@ class Feeder(Spec):
 
 class Limits(Spec):
     voltage_pu: tuple[float, float] = (0.95, 1.05)
+    head_kva: PositiveFloat | None = None
+    transformer_kva: dict[str, PositiveFloat] = Field(default_factory=dict)
+    line_a: dict[str, PositiveFloat] = Field(default_factory=dict)
+    model_ratings: bool = True
+    loading_pu: Annotated[float, Field(ge=0.1, le=3)] = 1.0
 
     @field_validator("voltage_pu")
     @classmethod
@@ -139,6 +145,8 @@ class Customers(Spec):
     classes: dict[str, CustomerClass] = Field(default_factory=dict)
     sites: Sites = Field(default_factory=list)
     place: _OneOrMore[Placement] = Field(default_factory=list)
+    total_vehicles: Annotated[int, Field(ge=0, le=10**9)] | None = None
+    ignoring_prices: Share = 0.0
     processes: Annotated[int, Field(ge=1, le=MAX_CUSTOMER_PROCESSES)] = 1
     solver: Literal["exact", "cvxpy"] = "exact"
 
@@ -175,10 +183,18 @@ class Study(Spec):
     limits: Limits = Limits()
     prices: PriceSource
     customers: Customers = Customers()
+    forecast: Forecast = Forecast()
+    meter_errors: MeterErrors = MeterErrors()
     strategies: Annotated[
         list[Annotated[Labelled, PlainValidator(_labelled), PlainSerializer(_describe)]], Field(min_length=1)
     ]
     run: Supervision = Supervision()
+
+    def history_days_for(self, strategy: Strategy) -> int:
+        """How many days its federation simulates before the first."""
+        if strategy.requires("history"):
+            return self.period.history_days
+        return self.forecast.history_days if strategy.requires("forecast") else 0
 
     @field_validator("format_version")
     @classmethod

@@ -1,6 +1,6 @@
 """A study reduced to numbers, as its federates read it from the result folder's `inputs/`."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,6 +11,7 @@ from feederlab.arrays import Complexes, Floats
 from feederlab.customers.sites import Site
 from feederlab.network.layout import Layout
 from feederlab.study.calendar import Calendar
+from feederlab.study.uncertainty import Forecast, MeterErrors
 
 _SETUP_FILE = "setup.json"
 
@@ -27,6 +28,10 @@ class Setup:
     customer_solver: Literal["exact", "cvxpy"]
     idle_timeout_s: int
     stall_timeout_s: int
+    seed: int = 0
+    max_loading_pu: float = 1.0
+    forecast: Forecast = field(default_factory=Forecast)
+    meter_errors: MeterErrors = field(default_factory=MeterErrors)
 
     def customer_groups(self) -> dict[str, slice]:
         """Each customer federate's name, and the sites that it hosts."""
@@ -53,12 +58,13 @@ class Inputs:
     surveyed_kva: Complexes | None = None
     surveyed_pu: Floats | None = None
     """Per channel: GridLAB-D's solution without EVs, where the period was surveyed."""
+    surveyed_loading_pu: Floats | None = None
 
     def driven_kva_over(self, calendar: Calendar) -> Complexes:
         """For the study's calendar, with or without its history."""
         return self.driven_kva[len(self.driven_kva) - calendar.steps :]
 
-    def forecast_kva(self, steps: slice) -> Complexes:
+    def true_kva(self, steps: slice) -> Complexes:
         """Each channel's load without EVs."""
         if self.surveyed_kva is not None:
             return np.array(self.surveyed_kva[steps])
@@ -66,14 +72,14 @@ class Inputs:
 
     def save(self, folder: Path) -> None:
         (folder / _SETUP_FILE).write_bytes(TypeAdapter(Setup).dump_json(self.setup))
-        for field in fields(self):
-            if isinstance(array := getattr(self, field.name), np.ndarray):
-                np.save(folder / field.name, array)
+        for name, array in vars(self).items():
+            if isinstance(array, np.ndarray):
+                np.save(folder / name, array)
 
     @classmethod
     def load(cls, folder: Path) -> "Inputs":
         """The arrays are mapped, so a process holds only the parts that it reads."""
-        paths = {field.name: folder / f"{field.name}.npy" for field in fields(cls)}
+        paths = {part.name: folder / f"{part.name}.npy" for part in fields(cls)}
         arrays: dict[str, Any] = {
             name: np.asarray(np.load(path, mmap_mode="r")) for name, path in paths.items() if path.exists()
         }

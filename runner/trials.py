@@ -1,0 +1,64 @@
+"""What `capacity` and `calibrate` share: a study's variants, run in GridLAB-D into one folder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf, nan
+from pathlib import Path
+
+import pandas as pd
+
+from feederlab.errors import InputError, Place
+from feederlab.results.csv_text import write_csv
+from feederlab.results.folder import ResultFolder, StrategyFolder
+from feederlab.results.summary import unmet_by_site_kwh
+from feederlab.search.outcome import Outcome
+from feederlab.study.resolve import ResolvedStudy, resolve_study
+from feederlab.study.schema import Study
+
+from .commands import OnNote, run_resolved
+from .harvest import UnfinishedError
+
+
+@dataclass(frozen=True)
+class Trials:
+    study: Path
+    out: Path
+    overwrite: bool
+    on_note: OnNote | None
+
+    def check(self, resolved: ResolvedStudy) -> None:
+        """Before the search, which can be long."""
+        if not any(site.daily_kwh for site in resolved.sites):
+            raise InputError.at(resolved.document.place("customers"), "the study has no vehicles that want energy")
+        if self.out.exists() and not self.out.is_dir():
+            raise InputError.at(Place(self.out), "this is a file; choose a folder for the results")
+        if self.out.exists() and any(self.out.iterdir()) and not self.overwrite:
+            message = "it is not empty; choose another folder, or replace earlier results with --overwrite"
+            raise InputError.at(Place(self.out), message)
+
+    def tell(self, note: str) -> None:
+        if self.on_note:
+            self.on_note(note)
+
+    def run(self, label: str, change: Callable[[Study], Study], name: str) -> Outcome:
+        """Run one strategy of the changed study into the result folder `name`."""
+        resolved, results = resolve_study(self.study, [label], change), ResultFolder(self.out / name)
+        folder = StrategyFolder(results.path / label)
+        try:
+            summary = run_resolved(resolved, results, overwrite=self.overwrite).summary
+        except UnfinishedError:
+            error = folder.read_manifest()["error"]
+            if not error.startswith("feeder failed"):
+                raise
+            return Outcome(nan, inf, inf, nan, error)
+        violations, cost = pd.read_parquet(folder.table("violations")), float(summary["ev_energy_cost"].iloc[0])
+        return Outcome.of(violations, unmet_by_site_kwh(folder), cost, resolved.calendar.step_h)
+
+    def write(self, table: pd.DataFrame, name: str) -> Path:
+        self.out.mkdir(parents=True, exist_ok=True)
+        write_csv(table, self.out / name)
+        return self.out / name
+
+
+def verdict(outcome: Outcome) -> str:
+    return outcome.binds or "holds"

@@ -1,0 +1,45 @@
+"""The tables that hold a run against its limits."""
+
+import pandas as pd
+
+from feederlab.arrays import Bools, Floats
+from feederlab.results.exposure import Exposure
+from feederlab.results.folder import StrategyFolder
+from feederlab.results.violations import excesses, violation_rows
+from feederlab.study.setup import Inputs
+from feederlab.study.without_evs import load_outlook, without_evs
+
+
+class LimitTables:
+    """Give it each day of the DSO's journal in turn."""
+
+    def __init__(self, folder: StrategyFolder, inputs: Inputs) -> None:
+        self._inputs, self._times = inputs, inputs.setup.calendar.index()
+        self._exposure = Exposure(inputs.setup)
+        self._violations: list[pd.DataFrame] = []
+        self._network = None
+        if inputs.surveyed_loading_pu is None and folder.circuit.exists():
+            self._network = load_outlook(inputs, folder.circuit)
+        # Version 1 surveyed only for some strategies.
+        self._is_known = folder.read_manifest()["format_version"] > 1
+
+    def add(self, day: int, dso: dict[str, Floats], has_evs: Bools) -> None:
+        if not self._is_known:
+            return
+        steps, state = self._inputs.setup.calendar.steps_of(day), (dso["voltage_pu"], dso["loading_pu"])
+        voltage_pu, loading_pu = without_evs(self._inputs, self._network, steps)
+        if self._network:  # the feeder has no memory, so GridLAB-D's own figures serve where no vehicle draws
+            voltage_pu[~has_evs], loading_pu[~has_evs] = state[0][~has_evs], state[1][~has_evs]
+        found = excesses(self._inputs.setup, state, (voltage_pu, loading_pu))
+        self._exposure.add(state, found)
+        self._violations.append(violation_rows(self._times[steps], found))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        if not self._is_known:
+            return {}
+        violations = pd.concat(self._violations)
+        return {
+            "violations": violations,
+            "meter_voltages": self._exposure.by_meter(),
+            "assets": self._exposure.by_asset(),
+        }

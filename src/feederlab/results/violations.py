@@ -1,0 +1,62 @@
+"""Where the feeder is outside its limits, and how much of that the EVs cause."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from feederlab.arrays import Floats
+from feederlab.network.gauges import Limit
+from feederlab.study.setup import Setup
+
+State = tuple[Floats, Floats]
+"""The channels' voltages and the rated phases' loadings, in pu, with a row per step."""
+
+
+@dataclass(frozen=True)
+class Excess:
+    """How far each channel or rated phase is beyond one limit. Negative is within it."""
+
+    limit: Limit
+    names: list[str]
+    with_evs_pu: Floats
+    without_evs_pu: Floats
+
+    @property
+    def is_from_evs(self) -> np.ndarray:
+        return (self.with_evs_pu > 0) & (self.without_evs_pu <= 0)
+
+    @property
+    def added_pu(self) -> Floats:
+        return np.maximum(self.with_evs_pu - np.maximum(self.without_evs_pu, 0), 0)
+
+
+def excesses(setup: Setup, with_evs: State, without_evs: State) -> list[Excess]:
+    """One for each `Limit`."""
+    (lower_pu, upper_pu), layout = setup.voltage_limits_pu, setup.layout
+    meters, assets = [meter.name for meter, _ in layout.channels], [asset.name for asset, _ in layout.rated]
+    return [
+        Excess(Limit.UNDERVOLTAGE, meters, lower_pu - with_evs[0], lower_pu - without_evs[0]),
+        Excess(Limit.OVERVOLTAGE, meters, with_evs[0] - upper_pu, without_evs[0] - upper_pu),
+        Excess(Limit.OVERLOAD, assets, with_evs[1] - setup.max_loading_pu, without_evs[1] - setup.max_loading_pu),
+    ]
+
+
+def violation_rows(times: pd.DatetimeIndex, found: list[Excess]) -> pd.DataFrame:
+    """The `violations` table: a row for each step and limit that is broken, with or without EVs."""
+    parts: list[pd.DataFrame] = []
+    for excess in (excess for excess in found if excess.names):
+        worst_pu, before_pu = excess.with_evs_pu.max(axis=1), excess.without_evs_pu.max(axis=1)
+        names, added_pu = np.array(excess.names, dtype=object), excess.added_pu
+        columns = {
+            "time": times,
+            "limit": excess.limit.name.lower(),
+            "excess_pu": np.maximum(worst_pu, 0),
+            "excess_at": np.where(worst_pu > 0, names[excess.with_evs_pu.argmax(axis=1)], ""),
+            "excess_without_evs_pu": np.maximum(before_pu, 0),
+            "from_evs": excess.is_from_evs.any(axis=1),
+            "added_pu": added_pu.max(axis=1),
+            "added_at": np.where(added_pu.any(axis=1), names[added_pu.argmax(axis=1)], ""),
+        }
+        parts.append(pd.DataFrame(columns)[(worst_pu > 0) | (before_pu > 0)])
+    return pd.concat(parts).sort_values("time", kind="stable").reset_index(drop=True)

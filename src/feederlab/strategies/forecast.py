@@ -1,0 +1,89 @@
+"""The DSO's forecasts of building load and EV energy, with the errors that the study gives them."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from feederlab.arrays import Complexes, Floats
+from feederlab.customers.sites import ChargingDay, charging_day
+from feederlab.network.estimator import fill_gaps
+from feederlab.strategies.base import Day, MeterHistory
+from feederlab.study.setup import Inputs
+from feederlab.study.uncertainty import Draw, ForecastError, random_stream
+
+Overestimate = Annotated[float, Field(ge=0, le=1)]
+"""Plan for this share more building load and EV energy than is forecast."""
+
+
+class Forecaster:
+    """A day's errors depend on the seed and the day alone, so every strategy of a study meets the same ones."""
+
+    def __init__(self, inputs: Inputs, history: MeterHistory | None = None) -> None:
+        self._inputs, self._setup = inputs, inputs.setup
+        self._past_kva = fill_gaps(history.power_kva) if history and self._setup.forecast.history_days else None
+
+    def building_kva(self, day: int, days: int) -> Complexes:
+        """Each channel's load without EVs over `days` days, as foreseen on the eve of `day`."""
+        setup, settings = self._setup, self._setup.forecast.building
+        steps = setup.calendar.steps_of(day, days)
+        is_persistent = settings.method == "persistence"
+        load_kva = self._persisted_kva(steps, settings.lag_days) if is_persistent else self._inputs.true_kva(steps)
+        if not settings.error and not settings.bias:
+            return load_kva
+        # An error lasts an hour whatever the step, or else short steps would average it away.
+        hours = np.arange(len(load_kva)) * setup.calendar.step_s // 3600
+        random = random_stream(setup.seed, Draw.BUILDING_FORECAST, day)
+        factors = _factors(settings, random, hours[-1] + 1, len(setup.layout.meters))
+        return load_kva * factors[hours][:, setup.layout.meter_of_channel]
+
+    def charging(self, day: int, days: int, building_kva: Complexes) -> ChargingDay:
+        """The stays that begin on `day`, given the forecast of the buildings from its midnight on.
+
+        A fleet wants the same energy every day, so persistence foresees that exactly.
+        """
+        setup, building_kw = self._setup, self._inputs.building_kw[self._setup.calendar.steps_of(day, days)]
+        if not setup.forecast.building.is_perfect:
+            meter_kw = setup.layout.total(building_kva.real)[
+                :, setup.layout.indices(site.meter for site in setup.sites)
+            ]
+            building_kw = meter_kw * [site.has_building for site in setup.sites]
+        charging = charging_day(setup.sites, building_kw, setup.calendar, day, days, setup.calendar.first_step(day))
+        random = random_stream(setup.seed, Draw.EV_FORECAST, day)
+        factors = _factors(setup.forecast.ev_energy, random, 1, len(setup.sites))[0]
+        return replace(charging, wanted_kwh=charging.wanted_kwh * factors)
+
+    def _persisted_kva(self, steps: slice, lag_days: int) -> Complexes:
+        assert self._past_kva is not None
+        lag = lag_days * 24 * 3600 // self._setup.calendar.step_s
+        first = steps.start - lag
+        before_kva = self._past_kva[max(len(self._past_kva) + first, 0) :] if first < 0 else self._past_kva[:0]
+        known_kva = np.vstack([before_kva, self._inputs.true_kva(slice(max(first, 0), steps.start))])
+        return np.asarray(known_kva[np.arange(steps.stop - steps.start) % len(known_kva)])
+
+
+def overestimated(day: Day, share: float) -> Day:
+    """Phanivong and Callaway, section VI: planning for too much load is the safe side. Generation is left as it is."""
+    if not share:
+        return day
+    assert day.background_kva is not None
+
+    def inflated(charging: ChargingDay) -> ChargingDay:
+        other_kwh = charging.other_kwh + share * np.maximum(charging.other_kwh, 0)
+        return replace(charging, wanted_kwh=(1 + share) * charging.wanted_kwh, other_kwh=other_kwh)
+
+    building_kva = day.building_kva
+    return replace(
+        day,
+        charging=inflated(day.charging),
+        tomorrow=day.tomorrow and inflated(day.tomorrow),
+        background_kva=day.background_kva + share * building_kva * (building_kva.real > 0),
+        rehearse=None,
+    )
+
+
+def _factors(settings: ForecastError, random: np.random.Generator, cases: int, customers: int) -> Floats:
+    common, own = random.standard_normal((cases, 1)), random.standard_normal((cases, customers))
+    errors = np.sqrt(settings.correlation) * common + np.sqrt(1 - settings.correlation) * own
+    return np.asarray(np.maximum(1 + settings.bias + settings.error * errors, 0))

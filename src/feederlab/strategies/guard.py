@@ -1,0 +1,124 @@
+"""Keeps a dispatch safe from its own model, with nothing but the readings of the days that have passed.
+
+It corrects the model by its errors so far. And it notes each day's *miss*: how much less headroom the meters showed
+than the plan expected. The margin is the one-sided prediction bound of those misses, by Student's t. That bound is
+infinite at first and shrinks with the evidence, but it says nothing of loads unlike those seen. So a plan may also
+use only half of the room that no earlier plan has used, and the dispatch feels its way towards the limit.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.network.estimator import fill_gaps
+from feederlab.network.gauges import Gauges, Limit, as_levels
+from feederlab.strategies.base import Day, MeterHistory
+from feederlab.strategies.correction import Corrected, Correction, DayOfErrors, effects_of, fit_correction
+from feederlab.strategies.cutting_planes import FeederModel
+from feederlab.strategies.soft_limits import Margins
+
+ONE_DAY_A_YEAR = 1 / 365
+
+_DAYS_KEPT = 28
+"""Whole weeks, and few enough to follow the seasons."""
+_CASES_PER_DAY = 24
+
+
+@dataclass(frozen=True)
+class _Expectation:
+    day: Day
+    model: FeederModel
+    load_kva: Complexes
+    headroom_pu: Floats
+    margins_pu: Floats
+
+
+class Guard:
+    """Each day, call `learn` (from the second on), plan with `corrected` and `margins`, and then call `expect`."""
+
+    def __init__(self, risk: float) -> None:
+        self._risk = risk
+        self._errors: deque[DayOfErrors] = deque(maxlen=_DAYS_KEPT)
+        self._misses_pu: deque[Floats] = deque(maxlen=_DAYS_KEPT)
+        self._used_pu: deque[Floats] = deque(maxlen=_DAYS_KEPT)
+        self._correction: Correction | None = None
+        self._expected: _Expectation | None = None
+
+    def corrected(self, day: Day, model: FeederModel) -> FeederModel:
+        if self._correction is None:
+            return model
+        return Corrected(model, self._correction, model.levels(np.arange(len(day.building_kva)), day.building_kva))
+
+    def margins(self, gauges: Gauges) -> Margins:
+        misses_pu = np.array(self._misses_pu).reshape(-1, len(Limit)).T
+        bounds_pu = [prediction_bound(_telling(misses[np.isfinite(misses)]), self._risk) for misses in misses_pu]
+        explored_pu = np.max([np.zeros(len(gauges.limit)), *self._used_pu], axis=0)
+        return Margins(np.maximum(bounds_pu, 0), explored_pu)
+
+    def expect(self, day: Day, model: FeederModel, schedule_kwh: Floats) -> None:
+        steps = np.arange(day.calendar.first_step(day.index + 1) - day.charging.steps.start)
+        load_kva = day.load_kva(steps, schedule_kwh[:, steps])
+        headroom_pu = day.gauges.headroom_pu(self.corrected(day, model).levels(steps, load_kva))
+        self._expected = _Expectation(day, model, load_kva, headroom_pu, self.margins(day.gauges).by_limit_pu)
+
+    def learn(self, yesterday: MeterHistory) -> None:
+        assert self._expected
+        expected, levels = self._expected, as_levels(yesterday.voltage_pu, yesterday.loading_pu)
+        if self._correction:  # the misses of the bare model say nothing of the corrected one
+            self._misses_pu.append(_misses_pu(expected, levels))
+        steps = _spread_out(len(levels))
+        load_kva = fill_gaps(yesterday.power_kva)[steps]
+        modelled, without_evs = (
+            expected.model.levels(steps, kva) for kva in (load_kva, expected.day.building_kva[steps])
+        )
+        with np.errstate(invalid="ignore"):
+            self._errors.append(DayOfErrors(load_kva, levels[steps] - modelled, effects_of(modelled, without_evs)))
+        self._correction = fit_correction(self._errors)
+        self._used_pu.append(_room_used_pu(self.corrected(expected.day, expected.model), expected))
+
+
+def prediction_bound(samples: Floats, risk: float) -> float:
+    """What one more sample from the same normal distribution exceeds with probability `risk`."""
+    from scipy.special import stdtrit  # here, to spare unguarded strategies the import
+
+    count = len(samples)
+    if count < 2:
+        return np.inf
+    return float(samples.mean() + stdtrit(count - 1, 1 - risk) * samples.std(ddof=1) * np.sqrt(1 + 1 / count))
+
+
+def _telling(misses_pu: Floats) -> Floats:
+    """Without the pleasant surprises of the earliest quarter, when the correction had seen little. Bad ones stay."""
+    early_pu, later_pu = np.split(misses_pu, [len(misses_pu) // 4])
+    return np.append(early_pu[early_pu >= later_pu.min(initial=np.inf)], later_pu)
+
+
+def _misses_pu(expected: _Expectation, levels: Floats) -> Floats:
+    """For each limit, the margin that the day would have needed.
+
+    An error counts only as far as it takes a gauge below the least headroom expected anywhere, or below the margin.
+    """
+    gauges = expected.day.gauges
+    found_pu = np.where(np.isfinite(expected.headroom_pu), gauges.headroom_pu(levels), np.inf)
+    least_pu = gauges.least_pu(expected.headroom_pu).min(axis=0)
+    ceiling_pu = np.maximum(least_pu, np.where(least_pu < 0, np.nan_to_num(expected.margins_pu, posinf=0), 0))
+    with np.errstate(invalid="ignore"):
+        spare_pu = found_pu - np.minimum(expected.headroom_pu, ceiling_pu[gauges.limit])
+    return np.asarray(-gauges.least_pu(spare_pu).min(axis=0))
+
+
+def _room_used_pu(model: FeederModel, expected: _Expectation) -> Floats:
+    """The most that the day's charging took from each gauge, by what is known after it."""
+    steps = np.arange(len(expected.load_kva))
+    without_evs_pu, with_evs_pu = (
+        expected.day.gauges.headroom_pu(model.levels(steps, load_kva))
+        for load_kva in (expected.day.building_kva[steps], expected.load_kva)
+    )
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.fmax.reduce(without_evs_pu - with_evs_pu, initial=0))
+
+
+def _spread_out(steps: int) -> Ints:
+    return np.unique(np.linspace(0, steps - 1, _CASES_PER_DAY).round().astype(np.int64))

@@ -1,0 +1,37 @@
+"""Scales a study's fleets to another number of whole vehicles."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from feederlab.arrays import Ints
+from feederlab.customers.sites import Site
+from feederlab.study.schema import Customers
+from feederlab.study.uncertainty import Draw, random_stream
+
+
+def scaled(sites: Sequence[Site], customers: Customers, total: int, seed: int) -> tuple[Site, ...]:
+    """The sites, with `total` vehicles among them in the proportions of their classes."""
+    fleets = [customers.classes[site.site_class].ev_fleet for site in sites]
+    counts = apportion(np.array([fleet.vehicles for fleet in fleets], dtype=np.int64), total, seed).tolist()
+    return tuple(
+        replace(site, vehicles=count, fleet_kw=count * fleet.charger_kw, daily_kwh=count * fleet.daily_kwh)
+        for site, fleet, count in zip(sites, fleets, counts, strict=True)
+    )
+
+
+def apportion(vehicles: Ints, total: int, seed: int) -> Ints:
+    """Share out `total` in proportion to `vehicles`, such that no site loses one as the total grows.
+
+    As the scale rises, a site of n vehicles gains one every 1/n, from a seeded start. So homes with one vehicle each
+    gain theirs one by one, and not all at once.
+    """
+    if not vehicles.any():
+        return vehicles
+    starts = random_stream(seed, Draw.FLEET_SIZES).random(len(vehicles))
+    rounds, rest = divmod(total, int(vehicles.sum()))
+    sites = np.repeat(np.arange(len(vehicles)), vehicles)
+    turns = np.arange(len(sites)) - np.repeat(np.cumsum(vehicles) - vehicles, vehicles)
+    first = np.argsort((turns + starts[sites]) / vehicles[sites], kind="stable")[:rest]
+    return np.asarray(rounds * vehicles + np.bincount(sites[first], minlength=len(vehicles)))
