@@ -6,6 +6,7 @@ import sys
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import yaml
 
 from feederlab.customers.sites import ChargingDay
@@ -125,3 +126,27 @@ def charging(max_kwh, wanted_kwh, other_kwh=0.0):
 def by_clock(table, column):
     """A table's column, indexed by the local time of day."""
     return table.set_index(table["time"].dt.strftime("%H:%M"))[column]
+
+
+def write_branched_study(folder, days, history_days=7, **sections):
+    """Three fleets and three buildings with synthetic loads, on a feeder that the fleets can pull below 0.95 pu."""
+    names, hours = ("shop", "mill", "barn"), 24 * (days + history_days)
+    shape = 1 + 0.4 * np.sin(2 * np.pi * (np.arange(hours)[:, None] - [8, 10, 13]) / 24)
+    kw = shape * [40, 30, 8] * np.random.default_rng(5).normal(1, 0.15, (hours, 3))
+    times = pd.date_range(
+        end=pd.Timestamp("2019-07-01", tz=ZONE) + pd.Timedelta(hours=24 * days - 1), periods=hours, freq="h"
+    )
+    folder.mkdir(exist_ok=True)
+    pd.DataFrame(kw, times.rename("time"), names).to_csv(folder / "loads_kw.csv")
+    customers = {
+        "sites": [{"name": name, "bus": name, "class": "small" if name == "barn" else "large"} for name in names],
+        "classes": {"large": fleet(40, 7.2, 10), "small": fleet(4, 7.2, 10)},
+    }
+    return write_study(
+        folder,
+        line_feeder() + load_on("shop", "mill") + load_on("shop", "barn", "AN"),
+        period={"days": days, "history_days": history_days, **sections.pop("period", {})},
+        feeder={"loads": {"file": "loads_kw.csv", "power_factor": 0.9}},
+        customers=customers | sections.pop("customers", {}),
+        **sections,
+    )

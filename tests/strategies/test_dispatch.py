@@ -16,7 +16,18 @@ from feederlab.strategies.lindistflow import Lindistflow
 from feederlab.strategies.operator import Operator, Supplies
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
-from kit import fleet, line_feeder, load_on, one_site, shop_limit_kw, shop_voltage_pu, write_study
+from kit import (
+    SOURCE_V,
+    fleet,
+    line_feeder,
+    load_on,
+    one_site,
+    shop_limit_kw,
+    shop_voltage_pu,
+    split_phase_service,
+    steady_load,
+    write_study,
+)
 
 WINDOW = slice(8, 14)
 
@@ -147,3 +158,30 @@ def test_tonights_vehicles_leave_room_for_tomorrows(tmp_path):
     assert plan.schedule_kwh[0, 24 + 7 : 24 + 9].sum() == pytest.approx(2 * shop_limit_kw(0.95) - 600, abs=0.1)
     assert plan.schedule_kwh.sum(axis=1) == pytest.approx([800, 600])
     assert plan.shortfall_pu == 0
+
+
+@pytest.mark.parametrize("limits", [{"head_kva": 180}, {"line_a": {"trunk": 50}, "loading_pu": 0.5}])
+def test_a_rating_caps_the_charging_at_the_hand_calculated_power(tmp_path, limits):
+    """180 kVA at the source is 25 A on each phase."""
+    glm = line_feeder().replace("from source;", "name trunk;\n  from source;")
+    day, _ = first_day(write_study(tmp_path, glm, limits=limits, customers=one_site(charger_kw=300, daily_kwh=500)))
+    kw = AcDispatch(margin_pu=0).plan(day).schedule_kwh.max()
+    amps = 1e3 * kw / 3 / (SOURCE_V * shop_voltage_pu(kw))
+    assert amps == pytest.approx(25, rel=1e-4)
+
+
+def test_overvoltage_that_no_charging_can_mend_costs_nothing_and_is_flagged(tmp_path):
+    feeder = {"solar": {"daily": [700 + 10 * (hour == 15) for hour in range(24)], "loads": ["shop"]}}
+    day, _ = first_day(write_study(tmp_path, feeder=feeder))
+    plan = AcDispatch().plan(day)
+    assert plan.schedule_kwh[0, 8] == pytest.approx(7.2)
+    assert plan.shortfall_pu == pytest.approx(shop_voltage_pu(-710) - 1.05, abs=1e-5)
+
+
+def test_a_transformer_that_is_overloaded_anyway_does_not_excuse_undervoltage(tmp_path):
+    glm = line_feeder() + split_phase_service("source")
+    feeder, customers = {"loads": steady_load(30, "service")}, one_site(charger_kw=2000, daily_kwh=600)
+    plan = AcDispatch(margin_pu=0).plan(first_day(write_study(tmp_path, glm, feeder=feeder, customers=customers))[0])
+    assert plan.schedule_kwh.max() == pytest.approx(shop_limit_kw(0.95), abs=0.2)
+    assert plan.shortfall_pu == 0
+    assert plan.overload_pu > 0.2

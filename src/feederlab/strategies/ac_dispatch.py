@@ -10,8 +10,8 @@ from feederlab.arrays import Bools, Complexes, Floats, Ints
 from feederlab.network.gauges import Limit, as_levels
 from feederlab.network.outlook import NetworkOutlook
 from feederlab.strategies.base import Day, Plan
-from feederlab.strategies.cutting_planes import FeederModel
 from feederlab.strategies.dispatch import MarginPu, VoltageDispatch, with_shortfalls
+from feederlab.strategies.feeder_model import FeederModel
 from feederlab.strategies.soft_limits import Margins
 
 _BEYOND_CONTROLS_PU = 0.03

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from feederlab.arrays import Bools, Complexes, Floats, Ints
-from feederlab.strategies.cutting_planes import FeederModel
+from feederlab.strategies.feeder_model import FeederModel
 
 _RELATIVE_PENALTIES = np.geomspace(1, 1e-6, 7)
 _FIRST_DAYS_FOLDS = 4

@@ -6,15 +6,15 @@ model the rows are tangents, and the loop is Kelley's cutting-plane method.
 """
 
 from dataclasses import replace
-from typing import Protocol
+from functools import partial
 
 import numpy as np
 
-from feederlab.arrays import Bools, Complexes, Floats, Ints
-from feederlab.errors import RunError
+from feederlab.arrays import Bools, Floats, Ints
 from feederlab.network.gauges import Gauges, Limit
 from feederlab.strategies.base import Day
 from feederlab.strategies.dispatch_program import DispatchProgram
+from feederlab.strategies.feeder_model import FeederModel, LoadedFeeder
 from feederlab.strategies.soft_limits import Margins, SoftLimits
 
 TOLERANCE_PU = 1e-6
@@ -23,19 +23,6 @@ _SAME = 1e-9
 _MOST_INWARDS_PU = 5e-4
 _ROWS_PER_STEP = 4
 _MAX_ROUNDS = 200
-_MAX_HALVINGS = 30
-_MENDING_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
-"""Of the chargers' full power: where to look for charging that brings a gauge back within its limit."""
-
-
-class FeederModel(Protocol):
-    """Both methods take cases: a step of the day, and a row of `load_kva` with each channel's load."""
-
-    def levels(self, steps: Ints, load_kva: Complexes) -> Floats:
-        """As in `network.gauges`. A case with no solution is a row of NaN."""
-
-    def slopes_per_kw(self, steps: Ints, load_kva: Complexes, columns: Ints) -> Floats:
-        """The derivative of one level in each case, by every channel's real power."""
 
 
 def dispatch(
@@ -50,37 +37,64 @@ def dispatch(
     if not is_todays.any():
         return np.zeros_like(day.charging.max_kwh), np.full(len(Limit), np.inf)
     todays_sites, day = len(day.sites), _with_early_arrivals(day, is_todays)
-    charging, is_plugged_in = day.charging, np.asarray(day.charging.max_kwh.any(axis=0))
+    is_plugged_in = np.asarray(day.charging.max_kwh.any(axis=0))
     steps, repeats = _distinct_steps(day, is_plugged_in)
-    groups = np.unique([site.site_class if shared_profile else site.name for site in day.sites], return_inverse=True)[1]
-    feeder, max_kwh = _LoadedFeeder(day, model, gauges), charging.max_kwh[:, steps]
-    ev_kwh = np.zeros_like(max_kwh)
-    probed_kwh, headroom_pu = feeder.probe(steps, ev_kwh)
-    best_pu = feeder.best_headroom_pu(steps, np.minimum(max_kwh, charging.wanted_kwh[:, None]), headroom_pu)
-    limits = SoftLimits(gauges, headroom_pu, best_pu, margins, repeats)
-    program = DispatchProgram(
-        day.price_per_kwh[steps], max_kwh, charging.wanted_kwh, repeats, groups, limits.stages, limits.max_allowances
-    )
-    limits.add_fixed_rows(program, len(day.sites))
-    progress = _CutProgress(headroom_pu.shape)
-    for rounds in range(_MAX_ROUNDS):
-        before_kwh = ev_kwh
-        ev_kwh, allowances = program.solve()
-        moved = (ev_kwh != before_kwh).any(axis=0)
-        probed_kwh[:, moved], headroom_pu[moved] = feeder.probe(steps[moved], ev_kwh[:, moved])
-        excess_pu = limits.excess_pu(headroom_pu, allowances)
-        cases, cut = _deepest(excess_pu, rounds)
-        if not len(cases):
-            break
-        inwards_pu = progress.inwards_pu(cases, cut, excess_pu[cases, cut])
-        slopes = feeder.slopes_pu_per_kwh(steps[cases], probed_kwh[:, cases], cut)
-        intercepts = headroom_pu[cases, cut] - inwards_pu - (slopes * probed_kwh[:, cases].T).sum(axis=1)
-        limits.add_rows(program, cases, cut, intercepts, slopes)
+    search = _Search(day, LoadedFeeder(day, model, gauges), steps, repeats, margins, shared_profile)
+    # Voltage is concave in load, so a tangent from afar asks for too much against overvoltage. Start again from near.
+    if (is_upper := search.run() & (gauges.limit == Limit.OVERVOLTAGE)).any():
+        search.run(is_upper)
     schedule_kwh = np.zeros((todays_sites, len(is_plugged_in)))
-    schedule_kwh[:, is_plugged_in] = np.repeat(ev_kwh[:todays_sites], repeats, axis=1)
-    least_pu = gauges.least_pu(headroom_pu)
-    least_pu[(probed_kwh != ev_kwh).any(axis=0), Limit.UNDERVOLTAGE] = -day.min_voltage_pu  # it collapsed
+    schedule_kwh[:, is_plugged_in] = np.repeat(search.ev_kwh[:todays_sites], repeats, axis=1)
+    least_pu = gauges.least_pu(search.headroom_pu)
+    least_pu[(search.probed_kwh != search.ev_kwh).any(axis=0), Limit.UNDERVOLTAGE] = -day.min_voltage_pu  # collapsed
     return schedule_kwh, least_pu[is_todays[steps]].min(axis=0)
+
+
+class _Search:
+    """`ev_kwh` is the latest solution, and `headroom_pu` is at `probed_kwh`, which is less where that collapses."""
+
+    def __init__(
+        self, day: Day, feeder: LoadedFeeder, steps: Ints, repeats: Ints, margins: Margins | None, shared_profile: bool
+    ) -> None:
+        self._feeder, self._steps = feeder, steps
+        max_kwh, wanted_kwh = day.charging.max_kwh[:, steps], day.charging.wanted_kwh
+        self.ev_kwh = np.zeros_like(max_kwh)
+        self.probed_kwh, self.headroom_pu = feeder.probe(steps, self.ev_kwh)
+        best_pu = feeder.best_headroom_pu(steps, np.minimum(max_kwh, wanted_kwh[:, None]), self.headroom_pu)
+        self._limits = limits = SoftLimits(feeder.gauges, self.headroom_pu, best_pu, margins, repeats)
+        names = [site.site_class if shared_profile else site.name for site in day.sites]
+        groups, price_per_kwh = np.unique(names, return_inverse=True)[1], day.price_per_kwh[steps]
+        self._new_program = partial(
+            DispatchProgram, price_per_kwh, max_kwh, wanted_kwh, repeats, groups, limits.stages, limits.max_allowances
+        )
+
+    def run(self, cut_first: Bools | None = None) -> Bools:
+        """Solve from no rows, or from those of `cut_first` at the latest solution. Gives the steps and gauges cut."""
+        program, progress = self._new_program(), _CutProgress(self.headroom_pu.shape)
+        self._limits.add_fixed_rows(program, len(self.ev_kwh))
+        was_cut = np.zeros(self.headroom_pu.shape, dtype=np.bool_)
+        if cut_first is not None:
+            cases, gauges = np.nonzero(cut_first)
+            self._cut(program, cases, gauges, np.zeros(len(cases)))
+        for rounds in range(_MAX_ROUNDS):
+            before_kwh = self.ev_kwh
+            self.ev_kwh, allowances = program.solve()
+            moved = (self.ev_kwh != before_kwh).any(axis=0)
+            probe = self._feeder.probe(self._steps[moved], self.ev_kwh[:, moved])
+            self.probed_kwh[:, moved], self.headroom_pu[moved] = probe
+            excess_pu = self._limits.excess_pu(self.headroom_pu, allowances)
+            cases, gauges = _deepest(excess_pu, rounds)
+            if not len(cases):
+                break
+            self._cut(program, cases, gauges, progress.inwards_pu(cases, gauges, excess_pu[cases, gauges]))
+            was_cut[cases, gauges] = True
+        return was_cut
+
+    def _cut(self, program: DispatchProgram, cases: Ints, gauges: Ints, inwards_pu: Floats) -> None:
+        at_kwh = self.probed_kwh[:, cases]
+        slopes = self._feeder.slopes_pu_per_kwh(self._steps[cases], at_kwh, gauges)
+        intercepts_pu = self.headroom_pu[cases, gauges] - inwards_pu - (slopes * at_kwh.T).sum(axis=1)
+        self._limits.add_rows(program, cases, gauges, intercepts_pu, slopes)
 
 
 def _with_early_arrivals(day: Day, is_todays: Bools) -> Day:
@@ -144,40 +158,3 @@ class _CutProgress:
         slow_cuts = np.where(was_slow | (slow_cuts >= 2), slow_cuts + 1, 0)
         self._slow_cuts[cases, gauges], self._last_excess_pu[cases, gauges] = slow_cuts, excess_pu
         return np.where(slow_cuts >= 2, np.minimum(2 * excess_pu, _MOST_INWARDS_PU), 0)
-
-
-class _LoadedFeeder:
-    """A model's headroom in terms of the sites' kWh, which have a column per case."""
-
-    def __init__(self, day: Day, model: FeederModel, gauges: Gauges) -> None:
-        self._day, self._model, self._gauges = day, model, gauges
-
-    def probe(self, steps: Ints, ev_kwh: Floats) -> tuple[Floats, Floats]:
-        """The headroom at that charging or, where the voltage collapses under it, at a fraction of it."""
-        ev_kwh = ev_kwh.copy()
-        headroom_pu = self._headroom_pu(steps, ev_kwh)
-        for _ in range(_MAX_HALVINGS):
-            failed = np.isnan(headroom_pu).any(axis=1)
-            if not failed.any():
-                return ev_kwh, headroom_pu
-            ev_kwh[:, failed] /= 2
-            headroom_pu[failed] = self._headroom_pu(steps[failed], ev_kwh[:, failed])
-        time = self._day.calendar.stamp_of(self._day.charging.steps.start + int(steps[failed][0]))
-        raise RunError(f"at {time}, the feeder cannot carry its load even without EVs")
-
-    def best_headroom_pu(self, steps: Ints, max_kwh: Floats, without_evs_pu: Floats) -> Floats:
-        """The most headroom that charging gives each gauge, in the steps that break a limit without EVs."""
-        best_pu, is_broken = without_evs_pu.copy(), (without_evs_pu < 0).any(axis=1)
-        for share in _MENDING_SHARES if is_broken.any() else ():
-            found_pu = self._headroom_pu(steps[is_broken], share * max_kwh[:, is_broken])
-            best_pu[is_broken] = np.fmax(best_pu[is_broken], found_pu)
-        return best_pu
-
-    def slopes_pu_per_kwh(self, steps: Ints, ev_kwh: Floats, gauges: Ints) -> Floats:
-        day = self._day
-        per_channel = self._model.slopes_per_kw(steps, day.load_kva(steps, ev_kwh), self._gauges.column[gauges])
-        per_site = day.layout.total(per_channel * day.layout.share_of_channel)[:, day.meter_of_site]
-        return np.asarray(per_site * self._gauges.pu_per_level[gauges, None] / day.calendar.step_h)
-
-    def _headroom_pu(self, steps: Ints, ev_kwh: Floats) -> Floats:
-        return self._gauges.headroom_pu(self._model.levels(steps, self._day.load_kva(steps, ev_kwh)))

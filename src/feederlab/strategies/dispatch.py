@@ -10,7 +10,8 @@ from pydantic import Field, PrivateAttr
 from feederlab.arrays import Floats
 from feederlab.network.gauges import PU_PER_LOADING, Limit
 from feederlab.strategies.base import Day, Plan, ScheduleStrategy
-from feederlab.strategies.cutting_planes import TOLERANCE_PU, FeederModel, dispatch
+from feederlab.strategies.cutting_planes import TOLERANCE_PU, dispatch
+from feederlab.strategies.feeder_model import FeederModel
 from feederlab.strategies.forecast import Overestimate, overestimated
 from feederlab.strategies.guard import ONE_DAY_A_YEAR, Guard
 from feederlab.strategies.soft_limits import Margins

@@ -16,7 +16,7 @@ from feederlab.network.estimator import fill_gaps
 from feederlab.network.gauges import Gauges, Limit, as_levels
 from feederlab.strategies.base import Day, MeterHistory
 from feederlab.strategies.correction import Corrected, Correction, DayOfErrors, effects_of, fit_correction
-from feederlab.strategies.cutting_planes import FeederModel
+from feederlab.strategies.feeder_model import FeederModel
 from feederlab.strategies.soft_limits import Margins
 
 ONE_DAY_A_YEAR = 1 / 365

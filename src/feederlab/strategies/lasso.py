@@ -12,8 +12,8 @@ from feederlab.arrays import Bools, Complexes, Floats, Ints
 from feederlab.network.estimator import VoltageEstimator, fit_elastic_net, fit_lasso
 from feederlab.network.layout import Layout
 from feederlab.strategies.base import Day, Need, Plan
-from feederlab.strategies.cutting_planes import FeederModel
 from feederlab.strategies.dispatch import VoltageDispatch
+from feederlab.strategies.feeder_model import FeederModel
 from feederlab.strategies.soft_limits import Margins
 from feederlab.study.spec import StudyFile
 

@@ -10,8 +10,8 @@ import numpy as np
 from feederlab.arrays import Complexes, Floats, Ints
 from feederlab.network.outlook import NetworkOutlook
 from feederlab.strategies.base import Day
-from feederlab.strategies.cutting_planes import FeederModel
 from feederlab.strategies.dispatch import VoltageDispatch
+from feederlab.strategies.feeder_model import FeederModel
 
 
 @dataclass(frozen=True)

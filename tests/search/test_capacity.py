@@ -1,0 +1,90 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from feederlab.runner import InputError, capacity
+from hypothesis import given
+from hypothesis import strategies as st
+
+from feederlab.search.capacity import MOST_VEHICLES, find_capacity
+from feederlab.search.outcome import Outcome
+from feederlab.search.preview import Preview
+from feederlab.study.fleet_sizes import apportion
+from feederlab.study.prepare import prepare_study
+from feederlab.study.resolve import resolve_study
+from kit import cli, line_feeder, one_site, shop_limit_kw, steady_load, write_study
+
+
+def up_to(most):
+    return lambda vehicles: Outcome(0, 0, 0, 0, "" if vehicles <= most else "too many")
+
+
+@given(st.integers(0, 10**5), st.integers(0, 10**5), st.sampled_from([0, 0.01, 0.2]), st.sampled_from([0.01, 1]))
+def test_the_search_brackets_the_answer_from_any_start(most, start, resolution, first_step):
+    found = find_capacity(up_to(most), start, resolution, first_step=first_step)
+    assert found.vehicles <= most < found.too_many <= max(found.vehicles * (1 + resolution), found.vehicles + 1)
+
+
+def test_the_search_ends_where_nothing_binds():
+    found = find_capacity(up_to(math.inf), 5, 0.01)
+    assert (found.vehicles, found.too_many) == (MOST_VEHICLES, None)
+
+
+@given(st.lists(st.integers(0, 300), min_size=1, max_size=8).filter(any), st.integers(0, 3000), st.integers(0, 9))
+def test_fleets_scale_in_proportion_and_none_shrinks_as_the_total_grows(vehicles, total, seed):
+    vehicles = np.array(vehicles)
+    scaled = apportion(vehicles, total, seed)
+    assert scaled.sum() == total
+    assert (scaled <= apportion(vehicles, total + 1, seed)).all()
+    assert (np.abs(scaled - total * vehicles / vehicles.sum()) <= 1 + len(vehicles) * vehicles / vehicles.sum()).all()
+    assert (apportion(vehicles, vehicles.sum(), seed) == vehicles).all()
+
+
+def test_the_command_finds_the_hand_calculated_fleets(tmp_path):
+    """On price alone all vehicles draw 7.2 kW at once. Steered, they fill all ten hours up to the limit."""
+    study = write_study(
+        tmp_path, customers=one_site(vehicles=50, daily_kwh=20), strategies=["no-ev", "day-ahead", "lrp-optimal"]
+    )
+    done = cli("capacity", study, "--out", tmp_path / "out", "--resolution", 0)
+    assert done.returncode == 0, done.stderr
+    found = pd.read_csv(tmp_path / "out/capacity.csv", index_col="strategy")
+    expected = {"day-ahead": shop_limit_kw(0.95) // 7.2, "lrp-optimal": 10 * shop_limit_kw(0.95) // 20}
+    assert found["vehicles"].to_dict() == expected
+    assert found["binds"].str.startswith("undervoltage at shop, 2019-07-01T").all()
+    for label, row in found.iterrows():
+        confirmed = pd.read_csv(tmp_path / "out" / row.results / "summary.csv").iloc[0]
+        assert (confirmed.strategy, confirmed.undervoltage_hours, confirmed.ev_energy_kwh) == (
+            label,
+            0,
+            20 * row.vehicles,
+        )
+        assert f" {row.vehicles} " in done.stdout
+    with pytest.raises(InputError, match="it is not empty"):
+        capacity(study, tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("sections", "most", "binds"),
+    [
+        ({"customers": one_site(daily_kwh=20, breaker_kw=21)}, 10, "unmet energy at depot"),
+        ({"limits": {"head_kva": 100}}, 13, "overload at feeder head"),
+        ({"feeder": {"loads": steady_load(600)}}, 0, "(there without EVs, and deepened by them)"),
+    ],
+)
+def test_it_says_what_binds(tmp_path, sections, most, binds):
+    prepared = prepare_study(resolve_study(write_study(tmp_path, **sections)))
+    found = find_capacity(lambda vehicles: Preview(prepared).run(*prepared.resolved.strategies, vehicles), 1, 0)
+    assert found.vehicles == most
+    assert binds in found.broke.binds
+
+
+@pytest.mark.slow
+def test_gridlabd_has_the_last_word_where_the_planning_model_is_not_exact(tmp_path):
+    """A load of constant impedance draws less as the voltage falls, which leaves room that the model does not see."""
+    glm = line_feeder(**{f"constant_impedance_{phase}": 60 for phase in "ABC"})
+    study = write_study(tmp_path, glm, customers=one_site(vehicles=20, charger_kw=2, daily_kwh=2))
+    (row,) = capacity(study, tmp_path / "out", resolution=0).to_dict("records")
+    assert (
+        row["vehicles"] == (shop_limit_kw(0.95) - 3e-3 * (0.95 * 2400) ** 2 / 60) // 2 > row["planning_model_vehicles"]
+    )

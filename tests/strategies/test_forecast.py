@@ -1,0 +1,121 @@
+"""Forecast errors, meter errors, and the remedies for them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from feederlab.customers.response import best_response_kwh
+from feederlab.errors import InputError
+from feederlab.search.preview import Preview
+from feederlab.strategies.base import MeterHistory
+from feederlab.strategies.forecast import Forecaster
+from feederlab.strategies.lrp_optimal import corrected_prices, without_zero_slopes
+from feederlab.strategies.meter_errors import as_reported
+from feederlab.study.prepare import prepare_study
+from feederlab.study.resolve import resolve_study
+from feederlab.study.uncertainty import Forecast, MeterErrors
+from kit import charging, write_branched_study, write_study
+
+DAYS = 40
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    study = write_branched_study(tmp_path_factory.mktemp("s"), DAYS, period={"step": "30min"}, strategies=["lasso"])
+    return prepare_study(resolve_study(study)).inputs
+
+
+def forecaster(inputs, seed=0, **forecast):
+    past_kva = inputs.setup.layout.spread(inputs.driven_kva[: -48 * DAYS])
+    inputs = replace(inputs, setup=replace(inputs.setup, seed=seed, forecast=Forecast(**forecast)))
+    return Forecaster(inputs, MeterHistory(past_kva.real, past_kva, past_kva.real[:, :0]))
+
+
+def building_factors(inputs, **options):
+    foreseen = forecaster(inputs, **options)
+    by_channel = np.vstack([foreseen.building_kva(day, 1) for day in range(DAYS)]) / inputs.true_kva(slice(None))
+    return by_channel.real[:, [0, 3, 6]]
+
+
+def test_building_errors_have_the_stated_size_bias_and_correlation_and_last_an_hour(inputs):
+    factors = building_factors(inputs, building={"error": 0.1, "bias": -0.05, "correlation": 0.5})
+    assert (factors.mean(), factors.std()) == pytest.approx((0.95, 0.1), abs=0.006)
+    assert np.corrcoef(factors.T)[0, 1] == pytest.approx(0.5, abs=0.06)
+    assert factors[::2] == pytest.approx(factors[1::2])
+
+
+def test_errors_follow_the_seed_and_not_the_other_forecast(inputs):
+    alone = building_factors(inputs, building={"error": 0.1})
+    assert (alone == building_factors(inputs, building={"error": 0.1}, ev_energy={"error": 0.2})).all()
+    assert np.abs(alone - building_factors(inputs, seed=1, building={"error": 0.1})).mean() > 0.05
+
+
+def test_ev_energy_errors_have_the_stated_size_and_bias(inputs):
+    foreseen = forecaster(inputs, ev_energy={"error": 0.1, "bias": 0.2})
+    wanted_kwh = [foreseen.charging(day, 1, foreseen.building_kva(day, 1)).wanted_kwh for day in range(DAYS)]
+    factors = np.array(wanted_kwh) / [400, 400, 40]
+    assert (factors.mean(), factors.std()) == pytest.approx((1.2, 0.1), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("lag", "day", "sources"), [(1, 0, [-1, -1]), (1, 5, [4, 4]), (7, 2, [-5, -4]), (2, 1, [-1, 0])]
+)
+def test_persistence_repeats_only_days_that_have_passed(inputs, lag, day, sources):
+    days_kva = inputs.setup.layout.spread(inputs.driven_kva).reshape(7 + DAYS, 48, -1)
+    foreseen_kva = forecaster(inputs, building={"method": "persistence", "lag_days": lag}).building_kva(day, 2)
+    assert (foreseen_kva == np.vstack(days_kva[7 + np.array(sources)])).all()
+
+
+def test_meters_add_the_stated_noise_and_drop_all_their_phases_together(inputs):
+    errors = MeterErrors(voltage_noise_pu=0.002, power_noise=0.01, dropped=0.1)
+    true = MeterHistory(np.ones((4000, 7)), np.full((4000, 7), 10 + 5j), np.zeros((4000, 0)))
+    seen = as_reported(true, replace(inputs.setup, meter_errors=errors), 0)
+    spreads = [np.nanstd(values) for values in (seen.voltage_pu, seen.power_kva.real, seen.power_kva.imag)]
+    assert spreads == pytest.approx([0.002, 0.1, 0.05], rel=0.02)
+    is_dropped = np.isnan(seen.voltage_pu)
+    assert is_dropped.mean() == pytest.approx(0.1, abs=0.01)
+    assert (is_dropped == np.isnan(seen.power_kva)).all() and (is_dropped[:, 0] == is_dropped[:, 2]).all()
+
+
+@given(st.integers(0, 10**6))
+def test_without_a_zero_slope_the_target_is_still_met_and_a_surplus_spreads(seed):
+    random = np.random.default_rng(seed)
+    price_per_kwh, target_kwh = random.uniform(-0.05, 0.3, 8), random.uniform(5, 10, (1, 8))
+    day = charging(np.full(8, 50), target_kwh.sum(), random.uniform(5, 10, 8))
+    prices = corrected_prices(price_per_kwh, target_kwh, day, 1, no_zero_slope=True)
+    assert best_response_kwh(prices, day) == pytest.approx(target_kwh)
+    thirsty = replace(day, wanted_kwh=day.wanted_kwh + 8)
+    assert (best_response_kwh(prices, thirsty) - target_kwh).max() < 3
+    assert (best_response_kwh(corrected_prices(price_per_kwh, target_kwh, day, 1), thirsty) - target_kwh).max() > 3
+
+
+def test_the_papers_remedy_gives_a_zero_slope_the_least_of_the_others():
+    assert without_zero_slopes(np.array([0.3, 0, 0.1, 0])).tolist() == [0.3, 0.1, 0.1, 0.1]
+    assert not without_zero_slopes(np.zeros(2)).any()
+
+
+def test_the_remedies_hold_the_limit_that_errors_break(tmp_path):
+    remedied = {"lrp-optimal": {"label": "remedied", "overestimate": 0.1, "no_zero_slope": True}}
+    forecast = {"building": {"error": 0.1}, "ev_energy": {"error": 0.1}}
+    study = write_branched_study(tmp_path, 10, forecast=forecast, strategies=["lrp-optimal", remedied])
+    prepared = prepare_study(resolve_study(study))
+    plain, safe = map(Preview(prepared).run, prepared.resolved.strategies)
+    assert plain.violation_hours >= 5
+    assert (safe.holds, safe.unmet_kwh) == (True, 0)
+
+
+@pytest.mark.parametrize(
+    ("forecast", "message"),
+    [
+        ({"building": "persistence"}, "set period.history_days to 1 or more"),
+        ({"building": "10%"}, "'10%' is no forecast"),
+        ({"ev_energy": {"error": 10}}, "forecast.ev_energy.error"),
+        ({"building": {"lag_days": 7}}, "lag_days needs `method: persistence`"),
+    ],
+)
+def test_a_forecast_that_cannot_be_made_is_refused(tmp_path, forecast, message):
+    with pytest.raises(InputError, match=message):
+        resolve_study(write_study(tmp_path, forecast=forecast, strategies=["lrp-optimal"]))
