@@ -2,17 +2,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test test-slow lint benchmark lock
+.PHONY: demo test test-slow validate lint benchmark lock
 
 demo: $(INSTALLED)
 	$(BIN)/feederlab run configs/ieee13.yaml --out results/demo --overwrite
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 -m "not slow"
+	$(BIN)/pytest -n 2 -m "not slow and not validation"
 
 # The longer federations, installing from a wheel, and whole studies on the public data.
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -n 2 -m slow
+
+# The month-long runs behind docs/validation.md, with their figures.
+validate: $(INSTALLED)
+	$(BIN)/pytest -n 2 -m validation -rP
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -22,7 +26,8 @@ lint: $(INSTALLED)
 benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/federation_overhead.py
 	$(BIN)/python benchmarks/glm_scaling.py
-	$(BIN)/python benchmarks/estimator_fit.py
+	$(BIN)/python benchmarks/estimator_fit.py --rows 20
+	$(BIN)/python benchmarks/estimator_slopes.py
 
 # Needs uv.
 lock:

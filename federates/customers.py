@@ -20,7 +20,9 @@ def charge(process: Process) -> None:
     if not process.manifest["has_vehicles"]:
         setup = replace(setup, sites=tuple(replace(site, daily_kwh=0.0) for site in setup.sites))
     group = setup.customer_groups()[process.name]
-    host = SiteHost(setup, group, process.inputs.building_kw)
+    host = SiteHost(
+        setup, group, process.inputs.building_kw, rescales=process.manifest.get("rescales_schedules", False)
+    )
     nothing = np.zeros(group.stop - group.start)
     with joined(process, ["p_kw", "q_kvar"], ["dso/beta", "dso/alpha", "dso/schedule_kw"]) as link:
         for simulated_day in range(calendar.days):

@@ -83,6 +83,7 @@ def _record(process: Process, day: int, offer: Offer, readings: dict[str, Floats
         shortfall_pu=plan.shortfall_pu,
         overload_pu=plan.overload_pu,
         margin_pu=plan.margin_pu,
+        overestimate=plan.overestimate,
     )
     flag = "; no schedule holds the limits" if plan.shortfall_pu or plan.overload_pu else ""
     log.info("%s: lowest voltage %.4f pu%s", calendar.date_of(day), readings["voltage_pu"].min(), flag)

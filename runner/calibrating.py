@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from itertools import count
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +11,6 @@ from feederlab.errors import InputError
 from feederlab.search.calibration import Trial, calibrate_inverse_rank, natural_eta
 from feederlab.search.outcome import Outcome
 from feederlab.search.preview import Preview
-from feederlab.strategies.choice import describe_strategy
 from feederlab.strategies.lrp_inverse_rank import LrpInverseRank
 from feederlab.study.document import StudyDocument
 from feederlab.study.prepare import prepare_study
@@ -29,6 +28,7 @@ _PLACES_TO_CONFIRM = (0, 1, 3, 7, 15)
 
 @dataclass(frozen=True)
 class Calibration:
+    label: str
     strategy: LrpInverseRank
     """The cheapest setting that holds, or else the nearest miss."""
     outcome: Outcome
@@ -40,7 +40,9 @@ class Calibration:
     @property
     def study_entry(self) -> str:
         """The line for a study's `strategies`."""
-        return "- " + json.dumps(describe_strategy(self.strategy), ensure_ascii=False)[1:-1].replace('"', "", 2)
+        options = self.strategy.model_dump(mode="json", exclude_defaults=True) | {"tau": self.strategy.tau}
+        labelled = {} if self.label == self.strategy.name else {"label": self.label}
+        return f"- {self.strategy.name}: {json.dumps(labelled | options, ensure_ascii=False)}"
 
 
 def calibrate(
@@ -58,41 +60,56 @@ def calibrate(
     """
     if max_trials < 2:
         raise InputError.at(None, f"a search needs at least 2 trials, not {max_trials}")
-    trials = Trials(find_study(study), Path(out).resolve(), overwrite, on_note)
+    trials = Trials(find_study(study), Path(out).resolve(), TRIALS_FILE, overwrite, on_note)
     label, given = _chosen(StudyDocument.read(trials.study), strategy)
-
-    def with_setting(study: Study, setting: LrpInverseRank) -> Study:
-        return study.model_copy(update={"strategies": [Labelled(label=label, strategy=setting)]})
-
-    resolved = resolve_study(trials.study, [label], lambda study: with_setting(study, given))
+    resolved = resolve_study(trials.study, [label], partial(_with_setting, label, given))
     trials.check(resolved)
-    prepared, numbers, folders = prepare_study(resolved), count(1), {}
+    prepared = prepare_study(resolved)
     tell_notes(prepared, on_note)
-    preview = Preview(prepared) if prepared.survey.circuit else None
-
-    def confirmed(setting: LrpInverseRank) -> Outcome:
-        name = folders[id(setting)] = f"run-{next(numbers)}"
-        outcome = trials.run(label, lambda study: with_setting(study, setting), name)
-        trials.tell(f"eta {setting.eta}, tau {list(setting.tau)}, in GridLAB-D: {verdict(outcome)}")
-        return outcome
-
-    def planned(setting: LrpInverseRank) -> Outcome:
-        assert preview
-        outcome = preview.run(Labelled(label=label, strategy=setting))
-        trials.tell(f"eta {setting.eta}, tau {list(setting.tau)}, on the planning model: {verdict(outcome)}")
-        return outcome
-
+    trials.start()
+    attempts = _Attempts(trials, label, Preview(prepared) if prepared.survey.circuit else None)
     centre = natural_eta(list(resolved.sites), resolved.prices.per_kwh, resolved.prices.interval_s, given.tau[1] or 1)
-    tried = calibrate_inverse_rank(given, centre, planned if preview else confirmed, max_trials)
-    table = pd.DataFrame([_row(trial, list(centre)) for trial in tried])
-    trials.write(table, TRIALS_FILE)
-    checked = [] if preview else tried
-    for place in _PLACES_TO_CONFIRM if preview else ():
-        if place and (checked[-1].outcome.holds or place >= len(tried) or not tried[place].outcome.holds):
+    tried = calibrate_inverse_rank(given, centre, attempts.planned, max_trials)
+    for place in _PLACES_TO_CONFIRM if attempts.preview else ():
+        is_worth_trying = place < len(tried) and (place == 0 or tried[place].outcome.holds)
+        if not is_worth_trying or attempts.confirmed(tried[place].strategy).holds:
             break
-        checked.append(Trial(tried[place].strategy, confirmed(tried[place].strategy)))
-    best = min(checked, key=lambda trial: trial.rank)
-    return Calibration(best.strategy, best.outcome, trials.out / folders[id(best.strategy)], table)
+    verdicts = {repr(trial.strategy): verdict(trial.outcome) for trial in attempts.runs.values()}
+    table = pd.DataFrame(
+        [_row(trial, list(centre)) | {"gridlabd": verdicts.get(repr(trial.strategy))} for trial in tried]
+    )
+    trials.write(table)
+    name, best = min(attempts.runs.items(), key=lambda run: run[1].rank)
+    return Calibration(label, best.strategy, best.outcome, trials.folder(name), table)
+
+
+class _Attempts:
+    def __init__(self, trials: Trials, label: str, preview: Preview | None) -> None:
+        self._trials, self._label, self.preview = trials, label, preview
+        self.runs: dict[str, Trial] = {}
+        """Those in GridLAB-D, by the name of their folder."""
+
+    def planned(self, setting: LrpInverseRank) -> Outcome:
+        if self.preview is None:
+            return self.confirmed(setting)
+        return self._told(
+            setting, "on the planning model", self.preview.run(Labelled(label=self._label, strategy=setting))
+        )
+
+    def confirmed(self, setting: LrpInverseRank) -> Outcome:
+        name = f"setting-{len(self.runs) + 1}"
+        self.runs[name] = Trial(
+            setting, self._trials.run(self._label, partial(_with_setting, self._label, setting), name)
+        )
+        return self._told(setting, "in GridLAB-D", self.runs[name].outcome)
+
+    def _told(self, setting: LrpInverseRank, where: str, outcome: Outcome) -> Outcome:
+        self._trials.tell(f"eta {setting.eta}, tau {list(setting.tau)}, {where}: {verdict(outcome)}")
+        return outcome
+
+
+def _with_setting(label: str, setting: LrpInverseRank, study: Study) -> Study:
+    return study.model_copy(update={"strategies": [Labelled(label=label, strategy=setting)]})
 
 
 def _chosen(document: StudyDocument, label: str | None) -> tuple[str, LrpInverseRank]:

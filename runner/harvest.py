@@ -123,7 +123,8 @@ def _is_alive(status: Status | None, folder: StrategyFolder) -> bool:
 
 
 def _warnings(folder: StrategyFolder) -> list[str]:
-    warnings = []
+    warnings, manifest = [], folder.read_manifest()
+    days = manifest["study"]["period"]["days"]
     unmet_kwh = unmet_by_site_kwh(folder)
     if len(unmet_kwh):
         named = ", ".join(f"{site!r} {kwh:,.1f} kWh" for site, kwh in unmet_kwh.head(_SITES_NAMED).items())
@@ -136,11 +137,14 @@ def _warnings(folder: StrategyFolder) -> list[str]:
             for column, what, where in (("shortfall_pu", "voltage", "outside"), ("overload_pu", "loading", "over"))
             if infeasible[column].any()
         ]
-        days = folder.read_manifest()["study"]["period"]["days"]
         warnings.append(
             f"{folder.label}: on {len(infeasible)} of {days} days, first {infeasible['date'].iloc[0]}, the DSO found "
             f"no schedule that holds the limits and used the least violating one, with {' and '.join(misses)}"
         )
+    if wanted := manifest.get("overestimate"):
+        cut_back = (pd.read_parquet(folder.table("plans"))["overestimate"] < wanted).sum()
+        if cut_back:
+            warnings.append(f"{folder.label}: on {cut_back} of {days} days the overestimate had to be cut back")
     return warnings
 
 

@@ -37,7 +37,7 @@ def capacity(
     """
     if not 0 <= resolution <= 1:
         raise InputError.at(None, f"the resolution is a share from 0 to 1, not {resolution}")
-    trials = Trials(find_study(study), Path(out).resolve(), overwrite, on_note)
+    trials = Trials(find_study(study), Path(out).resolve(), CAPACITY_FILE, overwrite, on_note)
     resolved = resolve_study(trials.study, [strategies] if isinstance(strategies, str) else strategies)
     trials.check(resolved)
     # A profile is for one fleet only.
@@ -47,10 +47,11 @@ def capacity(
         raise InputError.at(resolved.document.place("strategies"), message)
     prepared = prepare_study(resolved)
     tell_notes(prepared, on_note)
+    trials.start()
     preview, rows = Preview(prepared) if prepared.survey.circuit else None, []
     for entry in entries:
         rows.append(_search(prepared, preview, entry, trials, resolution))
-        trials.write(pd.DataFrame(rows), CAPACITY_FILE)  # so that an interruption keeps the finished ones
+        trials.write(pd.DataFrame(rows))  # so that an interruption keeps the finished ones
     return pd.DataFrame(rows)
 
 
@@ -77,9 +78,7 @@ def _search(
     guess: Bracket | None = None
     if preview:
         guess = find_capacity(planned, given, resolution, first_step=_FIRST_STEP)
-        # Where regulators or loads answer the voltage, GridLAB-D may carry more than the model says.
-        known = guess if prepared.planning_model_is_exact and guess.vehicles else None
-        found = find_capacity(confirmed, guess.vehicles, resolution, first_step=resolution or 0.01, known=known)
+        found = find_capacity(confirmed, guess.vehicles, resolution, first_step=resolution or 0.01)
     else:
         found = find_capacity(confirmed, given, resolution, first_step=_FIRST_STEP)
     return {
@@ -90,5 +89,7 @@ def _search(
         "binds": found.broke.binds if found.broke else f"nothing, up to {MOST_VEHICLES:,} vehicles",
         "ev_energy_cost": found.held.ev_energy_cost if found.held else 0.0,
         "planning_model_vehicles": guess.vehicles if guess else None,
-        "results": f"{entry.label}-{found.vehicles or found.too_many}",
+        "results": trials.folder(f"{entry.label}-{found.vehicles or found.too_many}")
+        .relative_to(trials.out)
+        .as_posix(),
     }

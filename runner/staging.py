@@ -80,6 +80,8 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
             "strategy": describe_strategy(entry.strategy),
             "has_vehicles": entry.strategy.has_vehicles,
             "history_days": history_days,
+            "overestimate": entry.strategy.wanted_overestimate(),
+            "rescales_schedules": resolved.study.misjudges_energy(entry.strategy),
             "credits": isinstance(entry.strategy, LoadResponsive) and entry.strategy.credits,
         }
         folder.write_manifest(own | shared)

@@ -71,7 +71,7 @@ def print_calibration(found: Calibration) -> None:
         out.print(f"None of {tried} settings tried holds the limits. The nearest miss:")
     out.print(f"  {found.study_entry}")
     if not outcome.holds:
-        out.print(f"It leaves {outcome.violation_hours:,.4g} h of violations; the worst is {outcome.binds}.")
+        out.print(f"What gives way: {outcome.binds}\nHours with a violation: {outcome.violation_hours:,.4g}")
     out.print(f"EV energy cost: {outcome.ev_energy_cost:,.2f}\n\nReport: {ResultFolder(found.results).report}")
 
 

@@ -1,6 +1,7 @@
 """What `capacity` and `calibrate` share: a study's variants, run in GridLAB-D into one folder."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf, nan
 from pathlib import Path
@@ -18,11 +19,14 @@ from feederlab.study.schema import Study
 from .commands import OnNote, run_resolved
 from .harvest import UnfinishedError
 
+_RUNS = "runs"
+
 
 @dataclass(frozen=True)
 class Trials:
     study: Path
     out: Path
+    table_name: str
     overwrite: bool
     on_note: OnNote | None
 
@@ -36,28 +40,38 @@ class Trials:
             message = "it is not empty; choose another folder, or replace earlier results with --overwrite"
             raise InputError.at(Place(self.out), message)
 
+    def start(self) -> None:
+        """Remove an earlier search's table and runs, once the new study has passed its checks."""
+        (self.out / self.table_name).unlink(missing_ok=True)
+        for index in sorted((self.out / _RUNS).glob(f"*/{ResultFolder(self.out).index.name}")):
+            ResultFolder(index.parent).remove_results([], overwrite=True)
+            with suppress(OSError):  # the user has put something in it
+                index.parent.rmdir()
+
+    def folder(self, name: str) -> Path:
+        return self.out / _RUNS / name
+
     def tell(self, note: str) -> None:
         if self.on_note:
             self.on_note(note)
 
     def run(self, label: str, change: Callable[[Study], Study], name: str) -> Outcome:
         """Run one strategy of the changed study into the result folder `name`."""
-        resolved, results = resolve_study(self.study, [label], change), ResultFolder(self.out / name)
+        resolved, results = resolve_study(self.study, [label], change), ResultFolder(self.folder(name))
         folder = StrategyFolder(results.path / label)
         try:
             summary = run_resolved(resolved, results, overwrite=self.overwrite).summary
         except UnfinishedError:
             error = folder.read_manifest()["error"]
-            if not error.startswith("feeder failed"):
+            if not error.startswith("feeder failed: at "):  # no solution at that time, or a blown fuse
                 raise
             return Outcome(nan, inf, inf, nan, error)
         violations, cost = pd.read_parquet(folder.table("violations")), float(summary["ev_energy_cost"].iloc[0])
         return Outcome.of(violations, unmet_by_site_kwh(folder), cost, resolved.calendar.step_h)
 
-    def write(self, table: pd.DataFrame, name: str) -> Path:
+    def write(self, table: pd.DataFrame) -> None:
         self.out.mkdir(parents=True, exist_ok=True)
-        write_csv(table, self.out / name)
-        return self.out / name
+        write_csv(table, self.out / self.table_name)
 
 
 def verdict(outcome: Outcome) -> str:

@@ -10,7 +10,10 @@ import pandas as pd
 import yaml
 
 from feederlab.customers.sites import ChargingDay
+from feederlab.search.preview import Preview
 from feederlab.study.calendar import Calendar
+from feederlab.study.prepare import prepare_study
+from feederlab.study.resolve import resolve_study
 
 ZONE = "America/Los_Angeles"
 JULY_FIRST = Calendar(date(2019, 7, 1), 1, 3600, ZONE)
@@ -104,9 +107,19 @@ def write_study(folder, glm=None, *, period=(), feeder=(), **sections):
         "customers": one_site(),
         "strategies": ["day-ahead"],
     }
+    return write_yaml(folder, study | sections)
+
+
+def write_yaml(folder, study):
     path = folder / "study.yaml"
-    path.write_text(yaml.safe_dump(study | sections, sort_keys=False))
+    path.write_text(yaml.safe_dump(study, sort_keys=False))
     return path
+
+
+def previewed(study):
+    """Each strategy's outcome on the planning model."""
+    prepared = prepare_study(resolve_study(study))
+    return list(map(Preview(prepared).run, prepared.resolved.strategies))
 
 
 def steady_load(kw, name="shop", **options):

@@ -1,21 +1,40 @@
-"""Studies on public feeders that have no load data of their own."""
+"""Studies on public feeders."""
+
+import re
 
 import numpy as np
 import pandas as pd
 import yaml
 
 from feederlab.study.snapshot import solve_as_written
-from kit import ZONE, fleet
+from kit import ZONE, fleet, write_yaml
 
 SHAPES = ("MidriseApartment", "RetailStore", "Supermarket", "MediumOffice")
 HOURS = 24 * 61
 
 
-def write_public_study(folder, shared, glm, *, peak_share, sites, days=31, history_days=30, feeder=(), **sections):
-    """July 2019 at CAISO's prices, with synthetic loads and a workplace at each of the largest three-phase ones.
+def d0001_study(shared):
+    """The reference study, to be changed and saved anywhere."""
+    folder = shared / "studies/d0001"
+    study = yaml.safe_load((folder / "study.yaml").read_text())
+    for section, key in (
+        (study["feeder"], "glm"),
+        (study["feeder"]["loads"], "file"),
+        (study["prices"], "file"),
+        (study["customers"], "sites"),
+    ):
+        section[key] = str(folder / section[key])
+    return study
+
+
+def write_public_study(folder, shared, name, peak_share, vehicles, days=31, history_days=30):
+    """July 2019 at CAISO's prices, with synthetic loads and a workplace at each of the 20 largest three-phase ones.
 
     Each load follows a DOE reference building, peaks at `peak_share` of its power in the GLM, and varies by 8%.
     """
+    (glm,) = (shared / "data/feeders").rglob(f"{name}.glm")
+    with_pv = re.findall(r'^#include "(.*_PV.*)"', glm.read_text(), re.MULTILINE)
+    feeder = {"skip_includes": with_pv, "source_voltage_pu": 1.02} if "glmfile" in name else {}
     survey, random = solve_as_written(glm).survey, np.random.default_rng(7)
     meters, glm_kw = survey.layout.meters, survey.layout.total(survey.power_kva[0].real)
     shapes = np.array([np.loadtxt(shared / f"data/loads/crb8760_norm_LasVegas_{name}.dat") for name in SHAPES])
@@ -29,14 +48,14 @@ def write_public_study(folder, shared, glm, *, peak_share, sites, days=31, histo
     largest = [meters[index].name for index in np.argsort(-glm_kw, kind="stable") if len(meters[index].phases) == 3]
     study = {
         "period": {"start": "2019-07-01", "days": days, "timezone": ZONE, "history_days": history_days},
-        "feeder": {"glm": str(glm), "loads": {"file": "loads_kw.csv", "power_factor": 0.9}, **dict(feeder)},
+        "feeder": {"glm": str(glm), "loads": {"file": "loads_kw.csv", "power_factor": 0.9}, **feeder},
+        "limits": {"model_ratings": False},
         "prices": {"file": str(shared / "data/prices/caiso_oasis_2019-07.csv"), "node": "NP15SLAK_5_N001"},
         "customers": {
-            "sites": [{"name": bus, "bus": bus, "class": "work"} for bus in largest[:sites]],
+            "sites": [{"name": bus, "bus": bus, "class": "work"} for bus in largest[:20]],
             "classes": {"work": fleet(10, 7.2, 20, "07:00-19:00")},
-            **sections.pop("customers", {}),
+            "total_vehicles": vehicles,
         },
         "strategies": ["day-ahead", "lasso", {"lrp-optimal": {"target": "lasso"}}],
     }
-    (folder / "study.yaml").write_text(yaml.safe_dump(study | sections, sort_keys=False))
-    return folder / "study.yaml"
+    return write_yaml(folder, study)

@@ -7,8 +7,9 @@ import pytest
 from pydantic import BaseModel
 
 from feederlab.results.summary import COLUMNS
-from feederlab.strategies.choice import BUILT_IN
+from feederlab.strategies.choice import BUILT_IN, strategy_class
 from feederlab.study import schema
+from feederlab.study.uncertainty import ForecastError, MeterErrors
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,7 +31,10 @@ def test_every_key_strategy_and_column_is_described():
     sections = [kind for kind in vars(schema).values() if isinstance(kind, type) and issubclass(kind, BaseModel)]
     own = [kind for kind in sections if kind.__module__ == schema.__name__ and kind is not schema.Labelled]
     keys = {field.alias or name for kind in own for name, field in kind.model_fields.items()}
-    for names, page in ((keys, "study-file"), (BUILT_IN, "strategies"), (COLUMNS, "results")):
+    options = {name for strategy in BUILT_IN if strategy != "profile" for name in strategy_class(strategy).model_fields}
+    errors = [*ForecastError.model_fields, *MeterErrors.model_fields]
+    pages = {"study-file": keys, "strategies": [*BUILT_IN, *options], "results": COLUMNS, "uncertainty": errors}
+    for page, names in pages.items():
         assert [name for name in names if not re.search(rf"\b{name}\b", text(page))] == []
 
 

@@ -42,7 +42,7 @@ def test_the_manifest_says_what_was_run(finished):
     glm = finished.path.parent / "in" / "feeder.glm"
     assert (manifest["format_version"], manifest["finished"], manifest["days_finished"]) == (2, True, 1)
     assert manifest["input_sha256"][str(glm)] == hashlib.sha256(glm.read_bytes()).hexdigest()
-    assert manifest["study"]["limits"] == {"voltage_pu": [0.95, 1.05]}
+    assert manifest["study"]["limits"]["voltage_pu"] == [0.95, 1.05]
     assert manifest["versions"]["gridlabd"].startswith("6.")
     assert "2019-07-01: lowest voltage" in (finished.path / "day-ahead" / "dso.log").read_text()
 

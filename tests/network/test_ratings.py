@@ -118,3 +118,12 @@ def test_a_rating_for_something_that_is_not_there_is_refused(tmp_path):
     assert first.message == "the feeder has no transformer 'pots'; did you mean 'pot'?"
     assert "no line 'pot'" in second.message
     assert second.place.line == first.place.line + 2
+
+
+def test_what_lies_beyond_an_open_switch_is_not_loaded(tmp_path):
+    """Under FBS, GridLAB-D goes on reporting current there."""
+    switch = glm_object("switch", name="tie", from_="shop", to="dark", phases="ABCN", status="OPEN")
+    dark = glm_object("load", name="dark", phases="ABCN", nominal_voltage=SOURCE_V, constant_power_A=48_000)
+    glm = line_feeder() + switch + dark + split_phase_service("dark")
+    survey = survey_of(tmp_path, glm, limits={"line_a": {"tie": 10}, "head_kva": 40})
+    assert by_name(survey, survey.loading_pu[0]) == pytest.approx({("feeder head", ""): 0}, abs=1e-4)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from feederlab.runner import InputError, capacity
+from feederlab.runner.trials import Trials
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,7 +14,12 @@ from feederlab.search.preview import Preview
 from feederlab.study.fleet_sizes import apportion
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
-from kit import cli, line_feeder, one_site, shop_limit_kw, steady_load, write_study
+from kit import cli, fleet, line_feeder, one_site, shop_limit_kw, steady_load, write_study
+
+TWO_SITES = {
+    "sites": [{"name": name, "bus": "shop", "class": "fleet"} for name in "ab"],
+    "classes": {"fleet": fleet(daily_kwh=21, meter="separate")},
+}
 
 
 def up_to(most):
@@ -41,6 +47,7 @@ def test_fleets_scale_in_proportion_and_none_shrinks_as_the_total_grows(vehicles
     assert (apportion(vehicles, vehicles.sum(), seed) == vehicles).all()
 
 
+@pytest.mark.slow
 def test_the_command_finds_the_hand_calculated_fleets(tmp_path):
     """On price alone all vehicles draw 7.2 kW at once. Steered, they fill all ten hours up to the limit."""
     study = write_study(
@@ -62,12 +69,20 @@ def test_the_command_finds_the_hand_calculated_fleets(tmp_path):
         assert f" {row.vehicles} " in done.stdout
     with pytest.raises(InputError, match="it is not empty"):
         capacity(study, tmp_path / "out")
+    (tmp_path / "out/notes.txt").write_text("mine")
+    Trials(study, tmp_path / "out", "capacity.csv", True, None).start()
+    assert sorted(path.name for path in (tmp_path / "out").rglob("*")) == ["notes.txt", "runs"]
 
 
 @pytest.mark.parametrize(
     ("sections", "most", "binds"),
     [
         ({"customers": one_site(daily_kwh=20, breaker_kw=21)}, 10, "unmet energy at depot"),
+        (
+            {"customers": TWO_SITES, "strategies": [{"ac-dispatch": {"shared_profile": True}}]},
+            10 * shop_limit_kw(0.95) // 21,
+            "undervoltage",
+        ),
         ({"limits": {"head_kva": 100}}, 13, "overload at feeder head"),
         ({"feeder": {"loads": steady_load(600)}}, 0, "(there without EVs, and deepened by them)"),
     ],

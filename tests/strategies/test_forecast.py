@@ -7,9 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from feederlab.customers.response import best_response_kwh
+from feederlab.customers.response import best_response_kwh, rescaled_kwh
 from feederlab.errors import InputError
-from feederlab.search.preview import Preview
 from feederlab.strategies.base import MeterHistory
 from feederlab.strategies.forecast import Forecaster
 from feederlab.strategies.lrp_optimal import corrected_prices, without_zero_slopes
@@ -17,9 +16,10 @@ from feederlab.strategies.meter_errors import as_reported
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 from feederlab.study.uncertainty import Forecast, MeterErrors
-from kit import charging, write_branched_study, write_study
+from kit import charging, one_site, previewed, write_branched_study, write_study
 
 DAYS = 40
+NOON_SOLAR = {"daily": [700 * (12 <= hour < 14) for hour in range(24)], "loads": ["shop"]}
 
 
 @pytest.fixture(scope="module")
@@ -101,8 +101,7 @@ def test_the_remedies_hold_the_limit_that_errors_break(tmp_path):
     remedied = {"lrp-optimal": {"label": "remedied", "overestimate": 0.1, "no_zero_slope": True}}
     forecast = {"building": {"error": 0.1}, "ev_energy": {"error": 0.1}}
     study = write_branched_study(tmp_path, 10, forecast=forecast, strategies=["lrp-optimal", remedied])
-    prepared = prepare_study(resolve_study(study))
-    plain, safe = map(Preview(prepared).run, prepared.resolved.strategies)
+    plain, safe = previewed(study)
     assert plain.violation_hours >= 5
     assert (safe.holds, safe.unmet_kwh) == (True, 0)
 
@@ -119,3 +118,40 @@ def test_the_remedies_hold_the_limit_that_errors_break(tmp_path):
 def test_a_forecast_that_cannot_be_made_is_refused(tmp_path, forecast, message):
     with pytest.raises(InputError, match=message):
         resolve_study(write_study(tmp_path, forecast=forecast, strategies=["lrp-optimal"]))
+
+
+@given(st.integers(0, 10**6))
+def test_a_rescaled_schedule_delivers_what_is_wanted_and_keeps_its_shape_where_it_can(seed):
+    random = np.random.default_rng(seed)
+    max_kwh = random.choice([0, 10, 10, 20], (6, 8))
+    schedule_kwh = max_kwh * np.clip(random.uniform(-1, 1.2, (6, 8)), 0, 1) * random.choice([0, 0.5, 1], (6, 1))
+    factors = random.uniform(0, 2, 6)
+    day = charging(max_kwh, np.where(schedule_kwh.any(axis=1), factors * schedule_kwh.sum(axis=1), 30))
+    energy_kwh, scaled_kwh = rescaled_kwh(schedule_kwh, day), factors[:, None] * schedule_kwh
+    assert energy_kwh.sum(axis=1) == pytest.approx(day.possible_kwh)
+    assert ((energy_kwh >= 0) & (energy_kwh <= max_kwh)).all()
+    fits = (scaled_kwh <= max_kwh).all(axis=1) & schedule_kwh.any(axis=1)
+    assert energy_kwh[fits] == pytest.approx(scaled_kwh[fits])
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {"customers": one_site(vehicles=190, daily_kwh=20)},
+        {"customers": one_site(vehicles=50, daily_kwh=12), "feeder": {"solar": NOON_SOLAR}},
+    ],
+    ids=["nearly full", "mending overvoltage"],
+)
+def test_an_overestimate_breaks_nothing_that_holds_without_it(tmp_path, sections):
+    strategies = [{name: {"overestimate": 0.2}} for name in ("ac-dispatch", "lrp-optimal")]
+    plain, *cautious = previewed(
+        write_study(tmp_path, strategies=[{"ac-dispatch": {"label": "plain"}}, *strategies], **sections)
+    )
+    for outcome in cautious:
+        assert (outcome.holds, outcome.ev_energy_cost) == (True, pytest.approx(plain.ev_energy_cost))
+
+
+def test_under_persistence_no_step_that_is_yet_to_come_gives_the_taps(inputs):
+    foreseen = forecaster(inputs, building="persistence")
+    assert foreseen.source_steps(slice(96, 192)).tolist() == [*range(48, 96)] * 2
+    assert not foreseen.source_steps(slice(0, 48)).any()

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from sklearn.linear_model import Ridge
 
 from feederlab.network.outlook import NetworkOutlook
-from feederlab.search.preview import Preview
 from feederlab.strategies.base import MeterHistory
 from feederlab.strategies.correction import DayOfErrors, fit_correction
 from feederlab.strategies.guard import prediction_bound
@@ -17,12 +16,17 @@ from feederlab.strategies.lindistflow import Lindistflow
 from feederlab.strategies.operator import Operator, Supplies
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
-from kit import SOURCE_V, one_site, steady_load, write_branched_study, write_study
-
-
-def outcomes(study):
-    prepared = prepare_study(resolve_study(study))
-    return [Preview(prepared).run(entry) for entry in prepared.resolved.strategies]
+from kit import (
+    SOURCE_V,
+    fleet,
+    line_feeder,
+    load_on,
+    one_site,
+    previewed,
+    steady_load,
+    write_branched_study,
+    write_study,
+)
 
 
 def test_the_bound_is_that_of_a_table_of_students_t():
@@ -58,7 +62,9 @@ def test_the_first_day_uses_half_of_the_room(tmp_path):
 @pytest.mark.parametrize("errors", [{}, {"voltage_noise_pu": 0.001, "power_noise": 0.005, "dropped": 0.05}])
 def test_it_holds_where_the_published_methods_do_not_and_costs_little_more_than_the_optimum(tmp_path, errors):
     strategies = ["ac-dispatch", "lasso", "lindistflow", {"lindistflow": {"guard": False, "label": "published"}}]
-    best, *guarded, published = outcomes(write_branched_study(tmp_path, 21, meter_errors=errors, strategies=strategies))
+    best, *guarded, published = previewed(
+        write_branched_study(tmp_path, 21, meter_errors=errors, strategies=strategies)
+    )
     assert published.violation_hours > 20
     for outcome in guarded:
         assert outcome.holds
@@ -73,7 +79,7 @@ def test_a_site_whose_meter_never_varied_is_learned_from_its_own_charging(tmp_pa
         customers=one_site(charger_kw=900, daily_kwh=1200),
         strategies=["lasso", {"lasso": {"guard": False, "label": "published"}}],
     )
-    guarded, published = outcomes(study)
+    guarded, published = previewed(study)
     assert (guarded.holds, published.violation_hours) == (True, 10)
     assert guarded.ev_energy_cost < 0.95 * 10 * 1200 * np.mean(0.1 + 0.01 * np.arange(8, 18))
 
@@ -98,3 +104,15 @@ def test_a_plan_depends_on_no_later_reading_or_load(tmp_path):
     assert (second_plan(inputs, 0) == second_plan(other_third_day, 0)).all()
     warned, unwarned = ((second_plan(inputs, sag_pu) @ inputs.price_per_kwh[24:48]).sum() for sag_pu in (0.01, 0))
     assert warned > unwarned + 0.1
+
+
+@pytest.mark.parametrize("vehicles", [(50, 15), (30, 10), (80, 5)])
+def test_new_depots_on_different_phases_are_told_apart_before_they_are_trusted(tmp_path, vehicles):
+    glm = line_feeder() + load_on("shop", "east") + load_on("shop", "west", "BN")
+    customers = {
+        "sites": [{"name": name, "bus": name, "class": name} for name in ("east", "west")],
+        "classes": {"east": fleet(vehicles[0], 7.2, 10), "west": fleet(vehicles[1], 7.2, 10)},
+    }
+    period, strategies = {"days": 14, "history_days": 2}, ["day-ahead", "lasso"]
+    hourly, guarded = previewed(write_study(tmp_path, glm, period=period, customers=customers, strategies=strategies))
+    assert (hourly.holds, guarded.holds) == (False, True)

@@ -23,7 +23,7 @@ def test_corrected_prices_lead_sites_to_any_feasible_target(seed):
     day = charging(max_kwh, target_kwh.sum(axis=1), other_kwh)
     prices = corrected_prices(price_per_kwh, target_kwh, day, step_h=1)
     assert (prices.alpha >= 0).all()
-    assert (prices.beta == price_per_kwh)[other_kwh + target_kwh >= 0].all()
+    assert (prices.beta == price_per_kwh)[other_kwh + target_kwh >= max_kwh / 100].all()
     assert best_response_kwh(prices, day) == pytest.approx(target_kwh, abs=0.005)
 
 
@@ -39,3 +39,9 @@ def test_the_papers_rule_lets_a_shared_meter_charge_in_a_cheap_hour_that_must_st
 
 def test_equal_prices_share_their_rank():
     assert inverse_rank_tau(np.array([0.3, 0.1, 0.1, 0.2]), 0, 3) == pytest.approx([0, 2.5, 2.5, 1])
+
+
+def test_a_site_that_charges_where_its_meter_should_read_nothing_is_not_ruined():
+    """The slope is that for 1% of 100 kWh, with a rise of 0.1."""
+    prices = corrected_prices(np.array([0.1, 0.2]), np.array([[0.0, 100]]), charging([100, 100], 100), step_h=1)
+    assert (prices.beta[0, 0], prices.alpha[0, 0]) == pytest.approx((0.2, 0.1 / 2), abs=1e-4)

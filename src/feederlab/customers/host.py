@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from feederlab.arrays import Floats
-from feederlab.customers.response import best_response_kwh, earliest_kwh, within_limits_kwh
+from feederlab.customers.response import best_response_kwh, earliest_kwh, rescaled_kwh, within_limits_kwh
 from feederlab.customers.sites import ChargingDay, carried_over, charging_day, horizon_days
 from feederlab.study.setup import Setup
 from feederlab.tariffs.curves import PriceCurves
@@ -26,8 +26,12 @@ class DayOfCharging:
 
 
 class SiteHost:
-    def __init__(self, setup: Setup, group: slice, building_kw: Floats) -> None:
-        """`building_kw` has a column for each of the study's sites; this host has those in `group`."""
+    def __init__(self, setup: Setup, group: slice, building_kw: Floats, *, rescales: bool = False) -> None:
+        """`building_kw` has a column for each of the study's sites; this host has those in `group`.
+
+        With `rescales`, schedules rest on a forecast, and so give only the shape of a site's charging.
+        """
+        self._follow = rescaled_kwh if rescales else within_limits_kwh
         self._calendar, self._horizon_days = setup.calendar, horizon_days(setup.sites)
         self._sites, self._building_kw = setup.sites[group], building_kw[:, group]
         self._yesterday_kwh = np.zeros((len(self._sites), 0))
@@ -46,7 +50,7 @@ class SiteHost:
         if isinstance(signal, PriceCurves):
             stay_kwh = np.where(self._ignores_prices[:, None], earliest_kwh(charging), self._respond(signal, charging))
         else:
-            stay_kwh = within_limits_kwh(signal - carried_kwh, charging)
+            stay_kwh = self._follow(signal - carried_kwh, charging)
         self._yesterday_kwh = stay_kwh
         today = calendar.first_step(day + 1) - charging.steps.start
         ev_kw = (carried_kwh + stay_kwh)[:, :today].T / calendar.step_h

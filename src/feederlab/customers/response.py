@@ -52,3 +52,26 @@ def within_limits_kwh(schedule_kwh: Floats, charging: ChargingDay) -> Floats:
     allowed_kwh = np.clip(schedule_kwh, 0, charging.max_kwh)
     before_kwh = np.cumsum(allowed_kwh, axis=1) - allowed_kwh
     return np.clip(charging.wanted_kwh[:, None] - before_kwh, 0, allowed_kwh)
+
+
+def rescaled_kwh(schedule_kwh: Floats, charging: ChargingDay) -> Floats:
+    """A schedule that was made for another amount of energy, scaled to what the vehicles want.
+
+    What the chargers cannot take in its steps is spread over the rest of the window.
+    """
+    wanted_kwh = charging.possible_kwh[:, None]
+    energy_kwh = np.clip(schedule_kwh, 0, charging.max_kwh)
+    energy_kwh = energy_kwh * np.minimum(wanted_kwh / _total(energy_kwh), 1)
+    for _ in range(charging.max_kwh.shape[1]):  # each round fills a step or ends the shortfall
+        shape_kwh = np.where(energy_kwh < charging.max_kwh, energy_kwh, 0)
+        shape_kwh = np.where(shape_kwh.any(axis=1, keepdims=True), shape_kwh, charging.max_kwh - energy_kwh)
+        short_kwh = np.maximum(wanted_kwh - _total(energy_kwh), 0)
+        if not (short_kwh > 1e-9).any():
+            break
+        energy_kwh = np.minimum(energy_kwh + short_kwh * (shape_kwh / _total(shape_kwh)), charging.max_kwh)
+    return np.asarray(energy_kwh)
+
+
+def _total(energy_kwh: Floats) -> Floats:
+    """Each site's, as a column that can be divided by."""
+    return np.asarray(np.maximum(energy_kwh.sum(axis=1, keepdims=True), 1e-12))

@@ -54,6 +54,12 @@ class Entries:
         scale = np.append(settings, 1.0)[self.settings]  # FIXED picks the appended 1
         return sparse.csr_array((self.values * scale, (self.rows, self.columns)), shape=shape)
 
+    def only_rows(self, kept: Bools) -> "Entries":
+        used = kept[self.rows]
+        return Entries(
+            (np.cumsum(kept) - 1)[self.rows[used]], self.columns[used], self.values[used], self.settings[used]
+        )
+
 
 @dataclass(frozen=True)
 class Circuit:
@@ -90,10 +96,15 @@ class Circuit:
         shunt = self.shunt_s.matrix((terminal_count, terminal_count), settings)
         return shunt, self.incidence.matrix((conductor_count, terminal_count), settings)
 
-    def with_channels(self, kept: Bools) -> "Circuit":
-        old, used = self.channels, kept[self.channels.rows]
-        rows = (np.cumsum(kept) - 1)[old.rows[used]]
-        return replace(self, channels=Entries(rows, old.columns[used], old.values[used], old.settings[used]))
+    def keeping(self, channels: Bools, rated: Bools) -> "Circuit":
+        return replace(self, channels=self.channels.only_rows(channels), loadings=self.loadings.only_rows(rated))
+
+    def fed_terminals(self) -> Ints:
+        """For each rated phase, the terminal that it feeds; for the head, a source."""
+        feeds = self.incidence.values == -1
+        terminal_of = np.arange(len(self.source_v) + int(self.incidence.rows.max(initial=-1)) + 1)
+        terminal_of[len(self.source_v) + self.incidence.rows[feeds]] = self.incidence.columns[feeds]
+        return terminal_of[self.loadings.columns[np.unique(self.loadings.rows, return_index=True)[1]]]
 
     def save(self, path: Path) -> None:
         matrices = {name: value for name, value in vars(self).items() if isinstance(value, Entries)}

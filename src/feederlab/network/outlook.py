@@ -29,7 +29,7 @@ class NetworkOutlook:
 
         return cls(model_for, settings)
 
-    def during(self, steps: slice) -> "NetworkOutlook":
+    def during(self, steps: slice | Ints) -> "NetworkOutlook":
         return self if len(self.settings) == 1 else replace(self, settings=self.settings[steps])
 
     def by_step(self) -> list[Floats]:

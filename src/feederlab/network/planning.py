@@ -17,6 +17,7 @@ from feederlab.network.layout import DEAD_PU
 _TOLERANCE_PU = 1e-8
 _SENSITIVITY_TOLERANCE = 1e-6
 _MAX_ITERATIONS = 100
+_DEAD_V = 1.0
 _MOST_DENSE_CHANNELS = 700
 """Up to here, multiplying by Z is faster than solving with the factors, and Z takes at most 8 MB."""
 
@@ -50,6 +51,7 @@ class PlanningModel:
         self._to_loadings = in_conductors + supplied @ circuit.leaving(settings)
         self._at_source = supplied @ self._to_channels[:, :terminal_count].T  # loads on the source's own bus
         self._no_load_flow = self._to_loadings @ no_load
+        self.is_rated_live = np.abs(no_load[circuit.fed_terminals()]) > _DEAD_V
         self.rated_count = len(self._no_load_flow)
 
     def solve(self, load_kva: Complexes) -> Complexes:

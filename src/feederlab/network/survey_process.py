@@ -90,12 +90,14 @@ def _survey(job: SurveyJob, folder: Path) -> Survey:
     except (UnsupportedError, EngineError) as error:
         unsupported = str(error)
     settings = [_read_settings(engine, watched)]
-    if circuit:  # under FBS, a bus beyond an open switch keeps its nominal voltage
-        is_live &= PlanningModel(circuit, layout.base_v, np.array(settings[0])).is_live
-        circuit = circuit.with_channels(is_live)
+    is_rated_live = np.ones(len(layout.rated), dtype=np.bool_)
+    if circuit:  # under FBS, all that lies beyond an open switch keeps its nominal voltage, and draws current
+        model = PlanningModel(circuit, layout.base_v, np.array(settings[0]))
+        is_live, is_rated_live = is_live & model.is_live, model.is_rated_live
+        circuit = circuit.keeping(is_live, is_rated_live)
     if not is_live.any():
         raise RunError("every load is cut off from the source")
-    live_layout = _keep_channels(layout, is_live)
+    live_layout = _keep_rated(_keep_channels(layout, is_live), is_rated_live)
     for driven_kva in job.driven_kva[1:] if spreads_alike(layout, live_layout) else ():
         faulthandler.dump_traceback_later(job.timeout_s, exit=True)
         readings.append(simulator.solve(driven_kva))
@@ -106,7 +108,7 @@ def _survey(job: SurveyJob, folder: Path) -> Survey:
         voltage_pu=np.array([step.voltage_pu[is_live] for step in readings]),
         power_kva=np.array([step.power_kva[is_live] for step in readings]),
         head_kva=np.array([step.head_kva for step in readings]),
-        loading_pu=np.array([step.loading_pu for step in readings]),
+        loading_pu=np.array([step.loading_pu[is_rated_live] for step in readings]),
         settings=np.array(settings),
         circuit=circuit,
         unsupported=unsupported,
@@ -129,6 +131,14 @@ def _keep_channels(layout: Layout, kept: Bools) -> Layout:
     flags = iter(kept)
     meters = [replace(meter, phases=tuple(p for p in meter.phases if next(flags))) for meter in layout.meters]
     return replace(layout, meters=tuple(meter for meter in meters if meter.phases))
+
+
+def _keep_rated(layout: Layout, kept: Bools) -> Layout:
+    flags, assets = iter(kept), []
+    for asset in layout.assets:
+        if live := [pair for pair in zip(asset.phases, asset.full_load, strict=True) if next(flags)]:
+            assets.append(replace(asset, phases=tuple(phase for phase, _ in live), full_load=tuple(a for _, a in live)))
+    return replace(layout, assets=tuple(assets))
 
 
 def main(job_file: Path, answer_file: Path) -> None:

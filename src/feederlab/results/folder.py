@@ -133,10 +133,13 @@ class ResultFolder:
                 raise InputError.at(Place(path), "this is in the way of the results; choose another folder")
         return [path for path in [*ours, self.index] if path.exists()]
 
+    def remove_results(self, labels: list[str], *, overwrite: bool) -> None:
+        for path in self.earlier_results(labels, overwrite=overwrite):
+            shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+
     def create(self, labels: list[str], *, overwrite: bool) -> list[StrategyFolder]:
         try:
-            for path in self.earlier_results(labels, overwrite=overwrite):
-                shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+            self.remove_results(labels, overwrite=overwrite)
             self.path.mkdir(parents=True, exist_ok=True)
             with self.index.open("x", encoding="utf-8") as index:  # of two runs that race for it, one stops here
                 json.dump({"format_version": RESULTS_FORMAT, "strategies": labels}, index, indent=2)

@@ -18,7 +18,7 @@ from feederlab.tariffs.bills import charges
 from feederlab.tariffs.credits import alpha_credits
 from feederlab.tariffs.curves import PriceCurves
 
-_PLANNED = ("shortfall_pu", "overload_pu", "margin_pu")
+_PLANNED = ("shortfall_pu", "overload_pu", "margin_pu", "overestimate")
 _BILLED = ["building_kwh", "ev_kwh", "energy_cost", "alpha_cost", "alpha_credit"]
 
 
@@ -46,8 +46,7 @@ def write_tables(folder: StrategyFolder, inputs: Inputs, days: int) -> None:
 def _read_dso(folder: StrategyFolder, day: int) -> dict[str, Floats]:
     """With what a journal of version 1 lacks."""
     dso = read_day(folder, "dso", day)
-    zero, no_ratings = np.zeros(()), np.zeros((len(dso["head"]), 0))
-    return {"loading_pu": no_ratings, "overload_pu": zero, "margin_pu": zero} | dso
+    return {"loading_pu": np.zeros((len(dso["head"]), 0))} | dict.fromkeys(_PLANNED, np.zeros(())) | dso
 
 
 class _DayTables:

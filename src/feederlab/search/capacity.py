@@ -20,20 +20,15 @@ class Bracket:
 
 
 def find_capacity(
-    attempt: Callable[[int], Outcome],
-    start: int,
-    resolution: float,
-    *,
-    first_step: float = 1.0,
-    known: Bracket | None = None,
+    attempt: Callable[[int], Outcome], start: int, resolution: float, *, first_step: float = 1.0
 ) -> Bracket:
     """Gallop from `start` until the answer is bracketed, and bisect until the ends are within `resolution`, a share.
 
-    `first_step` is the share by which the second fleet differs from the first. `known` gives an upper end that need
-    not be tried. The search takes it that whatever holds a fleet would hold a smaller one.
+    `first_step` is the share by which the second fleet differs from the first. The search takes it that whatever
+    holds a fleet would hold a smaller one.
     """
     low, held = 0, None
-    high, broke = (known.too_many, known.broke) if known else (None, None)
+    high, broke = None, None
     vehicles, step = max(start, 1), first_step
     while True:
         outcome = attempt(vehicles)

@@ -43,7 +43,7 @@ class Preview:
         )
         has_history = study.history_days_for(strategy)
         operator = Operator(strategy, inputs, supplies, self._history if has_history else None)
-        host = SiteHost(setup, slice(None), inputs.building_kw)
+        host = SiteHost(setup, slice(None), inputs.building_kw, rescales=study.misjudges_energy(strategy))
         readings, violations, cost = None, [], 0.0
         unmet_kwh = pd.Series(0.0, index=[site.name for site in setup.sites])
         for index in range(calendar.days):

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from feederlab.arrays import Complexes, Floats, Ints
@@ -105,6 +106,8 @@ class Plan:
     """The same for the ratings."""
     margin_pu: float = 0.0
     """How far above the lower limit the guard wanted to stay."""
+    overestimate: float = 0.0
+    """The share by which the schedule allows for more load than is forecast."""
 
 
 class Strategy(Spec):
@@ -113,6 +116,7 @@ class Strategy(Spec):
     name: ClassVar[str]
     needs: ClassVar[frozenset[Need]] = frozenset()
     has_vehicles: ClassVar[bool] = True
+    sees_only_meters: ClassVar[bool] = False
 
     @abstractmethod
     def plan(self, day: Day) -> Plan: ...
@@ -127,6 +131,13 @@ class Strategy(Spec):
 
     def requires(self, need: Need) -> bool:
         return any(need in part.own_needs() for part in self.parts())
+
+    def estimator_file(self) -> Path | None:
+        """A stored estimator that the DSO must be given."""
+        return None
+
+    def wanted_overestimate(self) -> float:
+        return 0.0
 
     def option_problems(self, classes: set[str], used_classes: set[str]) -> Iterator[tuple[str, str]]:
         """Each option that does not fit the study's customer classes, and why."""

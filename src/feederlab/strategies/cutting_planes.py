@@ -5,7 +5,7 @@ and gains a row wherever its solution breaks a limit. For a linear model that re
 model the rows are tangents, and the loop is Kelley's cutting-plane method.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -25,17 +25,23 @@ _ROWS_PER_STEP = 4
 _MAX_ROUNDS = 200
 
 
+@dataclass(frozen=True)
+class Dispatched:
+    schedule_kwh: Floats
+    """A row per site, a column per step."""
+    least_pu: Floats
+    """The least headroom to each `Limit` while vehicles are plugged in."""
+    adds_violation: bool = False
+    """Whether it causes or deepens one. It is then the least violating schedule."""
+
+
 def dispatch(
     day: Day, model: FeederModel, gauges: Gauges, *, margins: Margins | None = None, shared_profile: bool = False
-) -> tuple[Floats, Floats]:
-    """Each site's kWh in each step, and the least headroom to each `Limit` while vehicles are plugged in.
-
-    `margins` are kept as far as they can be. If no schedule holds a limit, its
-    headroom is negative and the schedule is the least violating one.
-    """
+) -> Dispatched:
+    """`margins` are kept as far as they can be."""
     is_todays = np.asarray(day.charging.max_kwh.any(axis=0))
     if not is_todays.any():
-        return np.zeros_like(day.charging.max_kwh), np.full(len(Limit), np.inf)
+        return Dispatched(np.zeros_like(day.charging.max_kwh), np.full(len(Limit), np.inf))
     todays_sites, day = len(day.sites), _with_early_arrivals(day, is_todays)
     is_plugged_in = np.asarray(day.charging.max_kwh.any(axis=0))
     steps, repeats = _distinct_steps(day, is_plugged_in)
@@ -47,7 +53,15 @@ def dispatch(
     schedule_kwh[:, is_plugged_in] = np.repeat(search.ev_kwh[:todays_sites], repeats, axis=1)
     least_pu = gauges.least_pu(search.headroom_pu)
     least_pu[(search.probed_kwh != search.ev_kwh).any(axis=0), Limit.UNDERVOLTAGE] = -day.min_voltage_pu  # collapsed
-    return schedule_kwh, least_pu[is_todays[steps]].min(axis=0)
+    return Dispatched(schedule_kwh, least_pu[is_todays[steps]].min(axis=0), search.added_pu() > 4 * TOLERANCE_PU)
+
+
+def needs_mending(day: Day, model: FeederModel) -> bool:
+    """Whether the day has a violation without EVs that charging can remove."""
+    steps, repeats = _distinct_steps(day, np.asarray(day.charging.max_kwh.any(axis=0)))
+    if not len(steps):
+        return False
+    return bool(_Search(day, LoadedFeeder(day, model, day.gauges), steps, repeats, None, False).limits.can_mend.any())
 
 
 class _Search:
@@ -61,8 +75,9 @@ class _Search:
         self.ev_kwh = np.zeros_like(max_kwh)
         self.probed_kwh, self.headroom_pu = feeder.probe(steps, self.ev_kwh)
         best_pu = feeder.best_headroom_pu(steps, np.minimum(max_kwh, wanted_kwh[:, None]), self.headroom_pu)
-        self._limits = limits = SoftLimits(feeder.gauges, self.headroom_pu, best_pu, margins, repeats)
-        names = [site.site_class if shared_profile else site.name for site in day.sites]
+        self.limits = limits = SoftLimits(feeder.gauges, self.headroom_pu, best_pu, margins, repeats)
+        # Scaled to a total, the sites of a class can differ by a vehicle.
+        names = [f"{site.site_class}\n{site.vehicles}" if shared_profile else site.name for site in day.sites]
         groups, price_per_kwh = np.unique(names, return_inverse=True)[1], day.price_per_kwh[steps]
         self._new_program = partial(
             DispatchProgram, price_per_kwh, max_kwh, wanted_kwh, repeats, groups, limits.stages, limits.max_allowances
@@ -71,7 +86,7 @@ class _Search:
     def run(self, cut_first: Bools | None = None) -> Bools:
         """Solve from no rows, or from those of `cut_first` at the latest solution. Gives the steps and gauges cut."""
         program, progress = self._new_program(), _CutProgress(self.headroom_pu.shape)
-        self._limits.add_fixed_rows(program, len(self.ev_kwh))
+        self.limits.add_fixed_rows(program, len(self.ev_kwh))
         was_cut = np.zeros(self.headroom_pu.shape, dtype=np.bool_)
         if cut_first is not None:
             cases, gauges = np.nonzero(cut_first)
@@ -82,7 +97,7 @@ class _Search:
             moved = (self.ev_kwh != before_kwh).any(axis=0)
             probe = self._feeder.probe(self._steps[moved], self.ev_kwh[:, moved])
             self.probed_kwh[:, moved], self.headroom_pu[moved] = probe
-            excess_pu = self._limits.excess_pu(self.headroom_pu, allowances)
+            excess_pu = self.limits.excess_pu(self.headroom_pu, allowances)
             cases, gauges = _deepest(excess_pu, rounds)
             if not len(cases):
                 break
@@ -90,11 +105,15 @@ class _Search:
             was_cut[cases, gauges] = True
         return was_cut
 
+    def added_pu(self) -> float:
+        """The most that the latest solution adds to a violation."""
+        return float(-(self.headroom_pu + self.limits.deficit_pu).min())
+
     def _cut(self, program: DispatchProgram, cases: Ints, gauges: Ints, inwards_pu: Floats) -> None:
         at_kwh = self.probed_kwh[:, cases]
         slopes = self._feeder.slopes_pu_per_kwh(self._steps[cases], at_kwh, gauges)
         intercepts_pu = self.headroom_pu[cases, gauges] - inwards_pu - (slopes * at_kwh.T).sum(axis=1)
-        self._limits.add_rows(program, cases, gauges, intercepts_pu, slopes)
+        self.limits.add_rows(program, cases, gauges, intercepts_pu, slopes)
 
 
 def _with_early_arrivals(day: Day, is_todays: Bools) -> Day:

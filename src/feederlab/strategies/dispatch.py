@@ -7,14 +7,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from feederlab.arrays import Floats
 from feederlab.network.gauges import PU_PER_LOADING, Limit
 from feederlab.strategies.base import Day, Plan, ScheduleStrategy
-from feederlab.strategies.cutting_planes import TOLERANCE_PU, dispatch
+from feederlab.strategies.cutting_planes import TOLERANCE_PU, Dispatched, dispatch, needs_mending
 from feederlab.strategies.feeder_model import FeederModel
 from feederlab.strategies.forecast import Overestimate, overestimated
 from feederlab.strategies.guard import ONE_DAY_A_YEAR, Guard
 from feederlab.strategies.soft_limits import Margins
+
+_NOISE_PU = 4 * TOLERANCE_PU / np.array([1, 1, PU_PER_LOADING])
 
 MarginPu = Annotated[float, Field(ge=0, le=0.1)]
 
@@ -36,28 +37,42 @@ class VoltageDispatch(ScheduleStrategy):
     def feeder_model(self, day: Day) -> FeederModel: ...
 
     def plan(self, day: Day) -> Plan:
-        day = overestimated(day, self.overestimate)
-        model = self.feeder_model(day)
-        if not self.guard:
-            return self.plan_on(day, model, None)
-        if self._guard is None or day.yesterday is None:
-            self._guard = Guard(self.risk)
-        else:
-            self._guard.learn(day.yesterday)
-        margins = self._guard.margins(day.gauges)
-        plan = self.plan_on(day, self._guard.corrected(day, model), margins)
-        assert plan.schedule_kwh is not None
-        self._guard.expect(day, model, plan.schedule_kwh)
-        return replace(plan, margin_pu=float(margins.by_limit_pu[Limit.UNDERVOLTAGE]))
+        bare = model = self.feeder_model(day)
+        margins = None
+        if self.guard:
+            if self._guard is None or day.yesterday is None:
+                self._guard = Guard(self.risk)
+            else:
+                self._guard.learn(day.yesterday)
+            model, margins = self._guard.corrected(day, bare), self._guard.margins(day.gauges)
+        for share in self._overestimates(day, model):
+            planned_for = overestimated(day, share)
+            dispatched = self.solve(planned_for, model, margins)
+            if not dispatched.adds_violation:
+                break
+        if self._guard:
+            self._guard.expect(planned_for, bare, dispatched.schedule_kwh)
+        excess_pu = day.gauges.excess_pu(dispatched.least_pu)
+        under, over, overload = np.where(excess_pu > _NOISE_PU, excess_pu, 0).tolist()
+        return Plan(
+            schedule_kwh=dispatched.schedule_kwh,
+            shortfall_pu=max(under, over),
+            overload_pu=overload,
+            margin_pu=float(margins.by_limit_pu[Limit.UNDERVOLTAGE]) if margins else 0.0,
+            overestimate=share,
+        )
 
-    def plan_on(self, day: Day, model: FeederModel, margins: Margins | None) -> Plan:
+    def solve(self, day: Day, model: FeederModel, margins: Margins | None) -> Dispatched:
+        """With the headroom to the study's own limits."""
         gauges = day.gauges.tightened(self.margin_pu)
-        schedule_kwh, least_pu = dispatch(day, model, gauges, margins=margins, shared_profile=self.shared_profile)
-        return with_shortfalls(Plan(schedule_kwh=schedule_kwh), day.gauges.excess_pu(least_pu + self.margin_pu))
+        dispatched = dispatch(day, model, gauges, margins=margins, shared_profile=self.shared_profile)
+        return replace(dispatched, least_pu=dispatched.least_pu + self.margin_pu)
 
+    def wanted_overestimate(self) -> float:
+        return self.overestimate
 
-def with_shortfalls(plan: Plan, excess_pu: Floats) -> Plan:
-    """Given how far the feeder is beyond each `Limit`."""
-    tolerances_pu = 4 * TOLERANCE_PU / np.array([1, 1, PU_PER_LOADING])
-    under, over, overload = np.where(excess_pu > tolerances_pu, excess_pu, 0).tolist()
-    return replace(plan, shortfall_pu=max(under, over), overload_pu=overload)
+    def _overestimates(self, day: Day, model: FeederModel) -> tuple[float, ...]:
+        """To try in turn. Load that may never come must not cause a violation, nor be counted on to mend one."""
+        if not self.overestimate or needs_mending(day, model):
+            return (0.0,)
+        return self.overestimate, self.overestimate / 2, 0.0

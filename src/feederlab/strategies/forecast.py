@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from feederlab.arrays import Complexes, Floats
+from feederlab.arrays import Complexes, Floats, Ints
 from feederlab.customers.sites import ChargingDay, charging_day
 from feederlab.network.estimator import fill_gaps
 from feederlab.strategies.base import Day, MeterHistory
@@ -54,10 +54,24 @@ class Forecaster:
         factors = _factors(setup.forecast.ev_energy, random, 1, len(setup.sites))[0]
         return replace(charging, wanted_kwh=charging.wanted_kwh * factors)
 
+    def source_steps(self, steps: slice) -> Ints:
+        """For each step, the one whose taps and switches the DSO expects.
+
+        Under persistence those of the same load, and else the state at the first midnight: tomorrow's own would give
+        its load away.
+        """
+        settings, wanted = self._setup.forecast.building, np.arange(steps.start, steps.stop)
+        if settings.method != "persistence":
+            return wanted
+        lag = self._lag_steps(settings.lag_days)
+        return np.asarray(np.maximum(steps.start - lag + (wanted - steps.start) % lag, 0))
+
+    def _lag_steps(self, lag_days: int) -> int:
+        return lag_days * 24 * 3600 // self._setup.calendar.step_s
+
     def _persisted_kva(self, steps: slice, lag_days: int) -> Complexes:
         assert self._past_kva is not None
-        lag = lag_days * 24 * 3600 // self._setup.calendar.step_s
-        first = steps.start - lag
+        first = steps.start - self._lag_steps(lag_days)
         before_kva = self._past_kva[max(len(self._past_kva) + first, 0) :] if first < 0 else self._past_kva[:0]
         known_kva = np.vstack([before_kva, self._inputs.true_kva(slice(max(first, 0), steps.start))])
         return np.asarray(known_kva[np.arange(steps.stop - steps.start) % len(known_kva)])
@@ -79,7 +93,6 @@ def overestimated(day: Day, share: float) -> Day:
         charging=inflated(day.charging),
         tomorrow=day.tomorrow and inflated(day.tomorrow),
         background_kva=day.background_kva + share * building_kva * (building_kva.real > 0),
-        rehearse=None,
     )
 
 

@@ -4,18 +4,23 @@ The model is fitted once, on days without EVs, and so extrapolates. Without the 
 """
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from pydantic import PrivateAttr
 
-from feederlab.arrays import Bools, Complexes, Floats, Ints
+from feederlab.arrays import Complexes, Floats, Ints
 from feederlab.network.estimator import VoltageEstimator, fit_elastic_net, fit_lasso
 from feederlab.network.layout import Layout
-from feederlab.strategies.base import Day, Need, Plan
+from feederlab.strategies.base import Day, Need
+from feederlab.strategies.cutting_planes import Dispatched
 from feederlab.strategies.dispatch import VoltageDispatch
 from feederlab.strategies.feeder_model import FeederModel
 from feederlab.strategies.soft_limits import Margins
 from feederlab.study.spec import StudyFile
+
+_DAILY_GROWTH = 1.25
+_DAYS_TO_ANY_POWER = 100
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class _Learned:
 class Lasso(VoltageDispatch):
     name = "lasso"
     needs = frozenset({"forecast", "history"})
+    sees_only_meters = True
 
     estimator: StudyFile | None = None
     """A file from `feederlab learn`, in place of a fit on the history days."""
@@ -51,25 +57,31 @@ class Lasso(VoltageDispatch):
     def own_needs(self) -> frozenset[Need]:
         return self.needs - {"history"} if self.estimator else self.needs
 
+    def estimator_file(self) -> Path | None:
+        return self.estimator
+
     def feeder_model(self, day: Day) -> FeederModel:
         if self._fitted is None or day.index == 0:
             self._fitted = day.estimator or self._fit(day)
         return _Learned(self._fitted, day.layout)
 
-    def plan_on(self, day: Day, model: FeederModel, margins: Margins | None) -> Plan:
-        """The guard has a site that the model cannot see charge evenly, until its effect has been measured."""
-        if self.guard and isinstance(model, _Learned):
-            charging, is_unseen = day.charging, _is_unseen(day, model.estimator)
-            share = charging.possible_kwh / np.maximum(charging.max_kwh.sum(axis=1), np.finfo(float).tiny)
-            day = replace(
-                day, charging=replace(charging, max_kwh=charging.max_kwh * np.where(is_unseen, share, 1)[:, None])
-            )
-        return super().plan_on(day, model, margins)
+    def solve(self, day: Day, model: FeederModel, margins: Margins | None) -> Dispatched:
+        assert self._fitted
+        return super().solve(_with_unseen_held_back(day, self._fitted) if self.guard else day, model, margins)
 
     def _fit(self, day: Day) -> VoltageEstimator:
         assert day.history is not None
         return (fit_elastic_net if self.guard else fit_lasso)(day.history.voltage_pu, day.history.power_kva)
 
 
-def _is_unseen(day: Day, estimator: VoltageEstimator) -> Bools:
-    return np.asarray(day.layout.total(np.abs(estimator.per_kw).sum(axis=0))[day.meter_of_site] == 0)
+def _with_unseen_held_back(day: Day, estimator: VoltageEstimator) -> Day:
+    """A site whose meter never varied charges evenly at first, and may draw a little more each day.
+
+    Its cap also varies from step to step, or else the readings could not tell such sites' effects apart.
+    """
+    charging = day.charging
+    is_unseen = day.layout.total(np.abs(estimator.per_kw).sum(axis=0))[day.meter_of_site, None] == 0
+    even_share = charging.possible_kwh / np.maximum(charging.max_kwh.sum(axis=1), np.finfo(float).tiny)
+    days = np.clip(day.index - np.random.default_rng(day.index).random(charging.max_kwh.shape), 0, _DAYS_TO_ANY_POWER)
+    share = np.where(is_unseen, np.minimum(even_share[:, None] * _DAILY_GROWTH**days, 1), 1)
+    return replace(day, charging=replace(charging, max_kwh=charging.max_kwh * share))

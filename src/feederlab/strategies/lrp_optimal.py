@@ -7,16 +7,18 @@ alpha such that the marginal price reaches the level exactly at the target.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Literal
+from functools import cached_property
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from feederlab.arrays import Floats
 from feederlab.customers.sites import ChargingDay
 from feederlab.strategies.ac_dispatch import AcDispatch
-from feederlab.strategies.base import Day, LoadResponsive, Plan, Strategy
+from feederlab.strategies.base import Day, LoadResponsive, Plan, ScheduleStrategy, Strategy
 from feederlab.strategies.choice import ChosenSchedule
+from feederlab.strategies.dispatch import VoltageDispatch
 from feederlab.strategies.forecast import Overestimate, overestimated
 from feederlab.tariffs.curves import PriceCurves
 
@@ -25,7 +27,9 @@ PAPER_THETA = 10.0
 
 _NOISE_KWH = 1e-7
 _LEVEL_GAP_PER_KWH = 1e-5
-_LEAK_KW = 1e-4
+_LEAST_SHARE = 0.01
+"""Of a fleet's full power. No slope is steeper than one for a meter that should read this."""
+_LEAST_KW = 1e-4
 
 
 def paper_alpha(price_per_kwh: Floats, target_kwh: Floats, other_kwh: Floats | None = None) -> Floats:
@@ -54,8 +58,8 @@ def corrected_prices(
     """Prices that lead every site to its target, on either kind of meter.
 
     The level lies just above the dearest step in use, so that equal prices leave no tie, and every plugged-in
-    step below it gets a slope. Where the meter should read zero, the slope lets 0.1 W through. Where it should
-    export, no slope can raise the marginal price to the level, so beta is lifted just above it instead.
+    step below it gets a slope. Where the meter should export, no slope can raise the marginal price to the level.
+    Where it should read next to nothing, only a slope could that would ruin a site that strays. There beta is lifted.
 
     With `no_zero_slope` the level is higher by the range of the plugged-in prices. Every such step then has a real
     slope, and the target is still met exactly.
@@ -64,13 +68,14 @@ def corrected_prices(
     dearest_used = np.where(target_kwh > _NOISE_KWH, market, -np.inf).max(axis=1, keepdims=True)
     level = dearest_used + _LEVEL_GAP_PER_KWH
     if no_zero_slope:
-        plugged_in = np.ma.masked_array(market, charging.max_kwh == 0)
-        level = level + np.ma.ptp(plugged_in, axis=1, keepdims=True).filled(0)
+        level = level + np.ma.ptp(np.ma.masked_array(market, charging.max_kwh == 0), axis=1, keepdims=True).filled(0)
     is_steered = (charging.max_kwh > 0) & (market < level)
-    metered_kwh, leak_kwh = charging.other_kwh + target_kwh, _LEAK_KW * step_h
-    beta = np.where(is_steered & (metered_kwh < -leak_kwh), level + _LEVEL_GAP_PER_KWH, market)
-    rise = np.where(is_steered, np.abs(level - beta), 0)
-    return PriceCurves(beta, rise / (2 * np.maximum(np.abs(metered_kwh), leak_kwh)))
+    metered_kwh = charging.other_kwh + target_kwh
+    least_kwh = np.maximum(_LEAST_SHARE * charging.max_kwh, _LEAST_KW * step_h)
+    is_flat = (metered_kwh < -least_kwh) & (not no_zero_slope)
+    rise = np.where(is_steered, np.where(is_flat, _LEVEL_GAP_PER_KWH, level - market), 0)
+    alpha = rise / (2 * np.maximum(np.abs(metered_kwh), least_kwh))
+    return PriceCurves(np.where(is_steered & (metered_kwh < least_kwh), level - 2 * alpha * metered_kwh, market), alpha)
 
 
 class LrpOptimal(LoadResponsive):
@@ -82,29 +87,37 @@ class LrpOptimal(LoadResponsive):
     no_zero_slope: bool = False
     """Give every step a real slope, so that energy beyond the forecast does not all land in one."""
 
+    @model_validator(mode="after")
+    def _one_overestimate(self) -> Self:
+        if self.overestimate and not isinstance(self.target, VoltageDispatch):
+            raise ValueError(
+                f"overestimate needs a target that plans from a forecast, which {self.target.name} does not"
+            )
+        if self.overestimate and self.target.wanted_overestimate():
+            raise ValueError("give overestimate here or in the target, not in both")
+        return self
+
+    @cached_property
+    def _planner(self) -> ScheduleStrategy:
+        return self.target.model_copy(update={"overestimate": self.overestimate}) if self.overestimate else self.target
+
     def plan(self, day: Day) -> Plan:
-        day = overestimated(day, self.overestimate)
-        plan = self.target.plan(day)
+        plan = self._planner.plan(day)
         assert plan.schedule_kwh is not None
+        return replace(plan, prices=self._prices(overestimated(day, plan.overestimate), plan.schedule_kwh))
+
+    def wanted_overestimate(self) -> float:
+        return self._planner.wanted_overestimate()
+
+    def _prices(self, day: Day, target_kwh: Floats) -> PriceCurves:
+        market, no_zero_slope = day.price_per_kwh, self.no_zero_slope
         if self.rule == "corrected":
-            prices = corrected_prices(
-                day.price_per_kwh,
-                plan.schedule_kwh,
-                day.charging,
-                day.calendar.step_h,
-                no_zero_slope=self.no_zero_slope,
-            )
-        else:
-            sites = zip(day.sites, plan.schedule_kwh, day.charging.other_kwh, strict=True)
-            alpha = [
-                paper_alpha(day.price_per_kwh, target_kwh, other_kwh if site.shares_meter else None)
-                for site, target_kwh, other_kwh in sites
-            ]
-            alpha = [without_zero_slopes(slopes) for slopes in alpha] if self.no_zero_slope else alpha
-            prices = PriceCurves.over(
-                day.price_per_kwh, len(day.sites), np.array(alpha).reshape(plan.schedule_kwh.shape)
-            )
-        return replace(plan, prices=prices)
+            return corrected_prices(market, target_kwh, day.charging, day.calendar.step_h, no_zero_slope=no_zero_slope)
+        alpha = np.zeros_like(target_kwh)
+        for row, site in enumerate(day.sites):
+            slopes = paper_alpha(market, target_kwh[row], day.charging.other_kwh[row] if site.shares_meter else None)
+            alpha[row] = without_zero_slopes(slopes) if no_zero_slope else slopes
+        return PriceCurves.over(market, len(day.sites), alpha)
 
     def parts(self) -> Iterator[Strategy]:
         yield self

@@ -101,13 +101,14 @@ class Operator:
         if horizon > 1 and day.index + 1 < calendar.days:
             midnight = calendar.first_step(day.index + 1) - steps.start
             tomorrow = self._forecaster.charging(day.index + 1, 1, building_kva[midnight:])
+        network = self._supplies.network
         return replace(
             day,
             charging=self._forecaster.charging(day.index, horizon, building_kva),
             tomorrow=tomorrow,
             background_kva=building_kva + promised_kva,
             promised_kva=promised_kva,
-            network=self._supplies.network and anchored_outlook(inputs, self._supplies.network, steps),
+            network=network and anchored_outlook(inputs, network, self._forecaster.source_steps(steps)),
             rehearse=partial(self._rehearse, steps.start, promised_kwh) if self._supplies.rehearsal else None,
         )
 

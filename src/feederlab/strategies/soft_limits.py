@@ -36,14 +36,14 @@ class SoftLimits:
     ) -> None:
         limits, steps = len(Limit), len(repeats)
         self._limit = gauges.limit
-        self._deficit_pu = np.maximum(-without_evs_pu, 0)
-        self._can_mend = (without_evs_pu < 0) & (best_pu >= 0)
+        self.deficit_pu = np.maximum(-without_evs_pu, 0)
+        self.can_mend = (without_evs_pu < 0) & (best_pu >= 0)
         # Overvoltage that cannot be mended is not worth shaving at any price.
-        self._is_deep = (without_evs_pu < 0) & ~self._can_mend & (gauges.limit != Limit.OVERVOLTAGE)
+        self._is_deep = (without_evs_pu < 0) & ~self.can_mend & (gauges.limit != Limit.OVERVOLTAGE)
         self._margin_pu = np.zeros_like(without_evs_pu)
         if margins:
-            room_pu = np.where(self._can_mend, best_pu, np.nan_to_num(without_evs_pu, posinf=0))
-            unexplored_pu = np.where(self._can_mend, 0, room_pu - margins.explored_pu)
+            room_pu = np.where(self.can_mend, best_pu, np.nan_to_num(without_evs_pu, posinf=0))
+            unexplored_pu = np.where(self.can_mend, 0, room_pu - margins.explored_pu)
             self._margin_pu = np.maximum(np.clip(room_pu / 2, 0, margins.by_limit_pu[gauges.limit]), unexplored_pu / 2)
 
         self._deepest = np.arange(limits)
@@ -69,17 +69,17 @@ class SoftLimits:
         """How far each gauge is beyond what those allowances let it be."""
         kept_pu = (1 - allowances[self._given_up][self._limit]) * self._margin_pu
         added_pu, deepest_pu = allowances[self._added][:, self._limit], allowances[self._deepest][self._limit]
-        needed_pu = np.where(self._can_mend, 0, kept_pu) - self._deficit_pu - added_pu
-        needed_pu = np.maximum(needed_pu, -deepest_pu - np.where(self._is_deep, 0, self._deficit_pu))
-        mended_pu = np.where(self._can_mend, kept_pu - allowances[self._left][:, None], -np.inf)
+        needed_pu = np.where(self.can_mend, 0, kept_pu) - self.deficit_pu - added_pu
+        needed_pu = np.maximum(needed_pu, -deepest_pu - np.where(self._is_deep, 0, self.deficit_pu))
+        mended_pu = np.where(self.can_mend, kept_pu - allowances[self._left][:, None], -np.inf)
         return np.asarray(np.maximum(needed_pu, mended_pu) - headroom_pu)
 
     def add_rows(
         self, program: DispatchProgram, steps: Ints, gauges: Ints, intercepts_pu: Floats, slopes_pu_per_kwh: Floats
     ) -> None:
         """Hold a line through each of those gauges' headroom to all that `excess_pu` asks of it."""
-        deficit_pu, margin_pu = self._deficit_pu[steps, gauges], self._margin_pu[steps, gauges]
-        can_mend, limits = self._can_mend[steps, gauges], self._limit[gauges]
+        deficit_pu, margin_pu = self.deficit_pu[steps, gauges], self._margin_pu[steps, gauges]
+        can_mend, limits = self.can_mend[steps, gauges], self._limit[gauges]
 
         def add(rows: Bools | slice, offset_pu: Floats, allowance: Ints, kept_pu: Floats) -> None:
             given_up = self._given_up[limits][rows], kept_pu[rows]

@@ -93,13 +93,17 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> 
         surveyed_loading_pu=survey.loading_pu if is_surveyed else None,
     )
     notes = [*resolved.prices.notes, *resolved.loads.notes, *resolved.solar.notes, *survey.notes()]
-    notes += study_notes(resolved, copy, building_kw)
-    estimators = {}
+    notes += study_notes(resolved, copy, layout, building_kw)
+    return PreparedStudy(resolved, copy, survey, inputs, notes, _estimators(resolved, layout, notes))
+
+
+def _estimators(resolved: ResolvedStudy, layout: Layout, notes: list[str]) -> dict[str, VoltageEstimator]:
+    """Adds to `notes` the meters that a file and the feeder do not share."""
+    estimators, channels = {}, [(meter.name, phase) for meter, phase in layout.channels]
     for label, file in resolved.estimator_files.items():
-        channels = [(meter.name, phase) for meter, phase in layout.channels]
         estimators[label], mismatches = StoredEstimator.load(file).on_channels(channels, Place(file))
         notes += [note for note in mismatches if note not in notes]
-    return PreparedStudy(resolved, copy, survey, inputs, notes, estimators)
+    return estimators
 
 
 def _driven_kva(resolved: ResolvedStudy, layout: Layout, steps: int) -> Complexes:

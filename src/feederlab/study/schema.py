@@ -196,6 +196,11 @@ class Study(Spec):
             return self.period.history_days
         return self.forecast.history_days if strategy.requires("forecast") else 0
 
+    def misjudges_energy(self, strategy: Strategy) -> bool:
+        """Whether its schedules may be for more or less energy than the vehicles want, or can take."""
+        is_perfect = self.forecast.building.is_perfect and self.forecast.ev_energy.is_perfect
+        return strategy.requires("forecast") and not (is_perfect and not strategy.wanted_overestimate())
+
     @field_validator("format_version")
     @classmethod
     def _known_format(cls, version: int) -> int:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import TypeAdapter
 
-from feederlab.arrays import Complexes, Floats
+from feederlab.arrays import Complexes, Floats, Ints
 from feederlab.customers.sites import Site
 from feederlab.network.layout import Layout
 from feederlab.study.calendar import Calendar
@@ -64,7 +64,7 @@ class Inputs:
         """For the study's calendar, with or without its history."""
         return self.driven_kva[len(self.driven_kva) - calendar.steps :]
 
-    def true_kva(self, steps: slice) -> Complexes:
+    def true_kva(self, steps: slice | Ints) -> Complexes:
         """Each channel's load without EVs."""
         if self.surveyed_kva is not None:
             return np.array(self.surveyed_kva[steps])

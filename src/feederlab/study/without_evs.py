@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.arrays import Floats, Ints
 from feederlab.study.setup import Inputs
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ def load_outlook(inputs: Inputs, circuit: Path) -> "NetworkOutlook":
     return NetworkOutlook.of(Circuit.load(circuit), inputs.setup.layout.base_v, inputs.settings)
 
 
-def anchored_outlook(inputs: Inputs, network: "NetworkOutlook", steps: slice) -> "NetworkOutlook":
+def anchored_outlook(inputs: Inputs, network: "NetworkOutlook", steps: slice | Ints) -> "NetworkOutlook":
     """The outlook for those steps, which agrees with the survey if there was one."""
     network = network.during(steps)
     if inputs.surveyed_pu is None or inputs.surveyed_loading_pu is None:

@@ -11,7 +11,9 @@ class Charges:
     """Per site."""
 
     energy_cost: Floats
+    """At the market price."""
     alpha_cost: Floats
+    """All that the price curves add to that: their slopes, and any lift of beta."""
 
 
 def charges(
@@ -19,8 +21,7 @@ def charges(
 ) -> Charges:
     """Arrays have a row per site and a column per step. A building on a meter of its own pays the market price."""
     on_curve_kwh = ev_kwh + building_kwh * shares_meter[:, None]
-    off_curve_kwh = building_kwh * ~shares_meter[:, None]
     return Charges(
-        energy_cost=(prices.beta * on_curve_kwh + market_per_kwh * off_curve_kwh).sum(axis=1),
-        alpha_cost=(prices.alpha * on_curve_kwh**2).sum(axis=1),
+        energy_cost=(market_per_kwh * (ev_kwh + building_kwh)).sum(axis=1),
+        alpha_cost=((prices.beta - market_per_kwh + prices.alpha * on_curve_kwh) * on_curve_kwh).sum(axis=1),
     )
