@@ -1,8 +1,10 @@
 """The `feederlab` command. It exits with 0 when done, with 2 for bad input, and with 1 when a run fails."""
 
+import io
 import json
 import os
 import shlex
+import sys
 from dataclasses import asdict
 from enum import StrEnum
 from importlib.metadata import version
@@ -166,4 +168,6 @@ def federate(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a meter's name may be outside the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="feederlab")

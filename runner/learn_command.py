@@ -1,8 +1,6 @@
 """The flags of `feederlab learn`, and what it prints."""
 
-import io
 import json
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -77,8 +75,6 @@ def _role_and_heading(text: str) -> tuple[str, str]:
 
 
 def _print(learned: Learned) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a meter's name may be outside the terminal's encoding
-        sys.stdout.reconfigure(errors="backslashreplace")
     totals, say = learned.totals, terminal.out.print
     for note in learned.notes:
         terminal.print_note(note)

@@ -52,7 +52,7 @@ def test_d0001_with_other_prices_or_faulty_meters(shared, tmp_path, case):
 @pytest.mark.parametrize(
     ("name", "peak_share", "vehicles"),
     [
-        ("AL0001_glmfile_ts", 0.5, 1000),
+        ("AL0001_glmfile_ts", 0.5, 2000),
         ("BR0015_glmfile_ts", 0.5, 3500),
         ("BU0001_glmfile_ts", 0.5, 450),
         ("PL0001_glmfile_ts", 0.5, 3500),

@@ -63,8 +63,9 @@ def test_slopes_mean_the_same_at_any_step(tmp_path):
 def test_lasso_learns_from_the_history_days_to_spread_the_charging(tmp_path):
     loads = {"daily": [10 * hour for hour in range(24)], "loads": ["shop"]}
     customers = one_site(vehicles=100, daily_kwh=7)
+    strategies = [{"lasso": {"guard": False}}]
     study = write_study(
-        tmp_path, period={"history_days": 2}, feeder={"loads": loads}, customers=customers, strategies=["lasso"]
+        tmp_path, period={"history_days": 2}, feeder={"loads": loads}, customers=customers, strategies=strategies
     )
     results = run(study, tmp_path / "out")
     assert len(results.table("lasso", "feeder")) == 24

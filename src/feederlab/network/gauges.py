@@ -46,12 +46,19 @@ class Gauges:
     @cached_property
     def pu_per_level(self) -> Floats:
         """Near a voltage limit, headroom in squared voltage then reads in pu."""
-        return np.array([0.5 / self.min_voltage_pu, -0.5 / self.max_voltage_pu, -PU_PER_LOADING])[self.limit]
+        return self._scales[self.limit]
+
+    @property
+    def _scales(self) -> Floats:
+        return np.array([0.5 / self.min_voltage_pu, -0.5 / self.max_voltage_pu, -PU_PER_LOADING])
+
+    @property
+    def _bounds(self) -> Floats:
+        return np.array([self.min_voltage_pu**2, self.max_voltage_pu**2, self.max_loading_pu])
 
     def headroom_pu(self, levels: Floats) -> Floats:
-        bounds = np.array([self.min_voltage_pu**2, self.max_voltage_pu**2, self.max_loading_pu])[self.limit]
         gauged = levels[:, self.column]
-        return np.where(np.isinf(gauged), np.inf, self.pu_per_level * (gauged - bounds))
+        return np.where(np.isinf(gauged), np.inf, self.pu_per_level * (gauged - self._bounds[self.limit]))
 
     def least_pu(self, headroom_pu: Floats) -> Floats:
         """The least of each `Limit`, over the last axis. A missing value is passed over."""
@@ -64,6 +71,10 @@ class Gauges:
         lower, upper = self.min_voltage_pu, self.max_voltage_pu
         lowest, highest = np.sqrt([max(lower**2 - 2 * lower * under, 0), upper**2 + 2 * upper * over])
         return np.array([lower - lowest, highest - upper, overload / PU_PER_LOADING])
+
+    def from_other(self, other: "Gauges", least_pu: Floats) -> Floats:
+        """The least headroom to each `Limit`, given that to the limits of `other`."""
+        return self._scales * (least_pu / other._scales + other._bounds - self._bounds)
 
     def tightened(self, by_pu: float) -> "Gauges":
         limits = self.min_voltage_pu + by_pu, self.max_voltage_pu - by_pu, self.max_loading_pu - by_pu / PU_PER_LOADING

@@ -66,7 +66,7 @@ class VoltageDispatch(ScheduleStrategy):
         """With the headroom to the study's own limits."""
         gauges = day.gauges.tightened(self.margin_pu)
         dispatched = dispatch(day, model, gauges, margins=margins, shared_profile=self.shared_profile)
-        return replace(dispatched, least_pu=dispatched.least_pu + self.margin_pu)
+        return replace(dispatched, least_pu=day.gauges.from_other(gauges, dispatched.least_pu))
 
     def wanted_overestimate(self) -> float:
         return self.overestimate
