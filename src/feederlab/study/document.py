@@ -1,4 +1,4 @@
-"""A study file as YAML, with the line of every key.
+"""A study or tariff file as YAML, with the line of every key.
 
 Every scalar is kept as text and read by its field's type. So `07:00` is never a number in base 60, `1e-6` is a
 number, and a bus named `010` or `NO` keeps its name.
@@ -35,10 +35,11 @@ class StudyDocument:
     data: dict[str, Any]
 
     @classmethod
-    def read(cls, path: Path) -> "StudyDocument":
+    def read(cls, path: Path, kind: str = "study", first_keys: str = "`period:` and `feeder:`") -> "StudyDocument":
+        """`kind` and `first_keys` say in messages what the file should have been."""
         text = read_text(path, lenient=True).translate(_TYPOGRAPHIC)
         if len(text) > MAX_STUDY_CHARACTERS:
-            raise InputError.at(Place(path), f"a study file may have {MAX_STUDY_CHARACTERS:,} characters at most")
+            raise InputError.at(Place(path), f"a {kind} file may have {MAX_STUDY_CHARACTERS:,} characters at most")
         try:
             root = yaml.compose(text, yaml.SafeLoader)
         except yaml.YAMLError as error:
@@ -46,8 +47,8 @@ class StudyDocument:
         except RecursionError:
             raise InputError.at(Place(path), "the YAML is nested too deeply") from None
         if not isinstance(root, yaml.MappingNode):
-            raise InputError.at(Place(path), "this is not a study: expected keys such as `period:` and `feeder:`")
-        return cls(path, root, _Converter(path, is_legacy(read_bytes(path))).convert(root, 0))
+            raise InputError.at(Place(path), f"this is not a {kind}: expected keys such as {first_keys}")
+        return cls(path, root, _Converter(path, kind, is_legacy(read_bytes(path))).convert(root, 0))
 
     def place(self, *keys: str | int) -> Place:
         """The line of that key or, if it is not there, of the nearest one above it."""
@@ -89,13 +90,13 @@ class StudyDocument:
 
 
 class _Converter:
-    def __init__(self, path: Path, encoding_is_guessed: bool) -> None:
-        self._path, self._encoding_is_guessed, self._count = path, encoding_is_guessed, 0
+    def __init__(self, path: Path, kind: str, encoding_is_guessed: bool) -> None:
+        self._path, self._kind, self._encoding_is_guessed, self._count = path, kind, encoding_is_guessed, 0
 
     def convert(self, node: yaml.Node, depth: int) -> Any:
         self._count += 1
         if self._count > MAX_VALUES or depth > _MAX_DEPTH:
-            raise self._error(node, f"the study expands to over {MAX_VALUES:,} values or {_MAX_DEPTH} levels")
+            raise self._error(node, f"the {self._kind} expands to over {MAX_VALUES:,} values or {_MAX_DEPTH} levels")
         if isinstance(node, yaml.SequenceNode):
             return [self.convert(item, depth + 1) for item in node.value]
         if isinstance(node, yaml.MappingNode):
