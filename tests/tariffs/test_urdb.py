@@ -111,6 +111,19 @@ def test_files_without_a_record(tmp_path, text, cause):
         read_tariff(tmp_path / "rate.json")
 
 
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b'// saved\n{"label": "a"}', ":1: this is not valid JSON"),
+        ('{"label": 1, "name": "Тариф"}'.encode("cp1251"), "code page"),
+    ],
+)
+def test_json_that_was_edited_by_hand(tmp_path, data, cause):
+    (tmp_path / "rate.json").write_bytes(data)
+    with pytest.raises(InputError, match=cause):
+        read_tariff(tmp_path / "rate.json")
+
+
 def test_one_of_several_records_is_chosen_and_never_guessed(urdb):
     path = urdb(*DATED)
     assert [read_tariff(path, record=each).name for each in (1, "b2", "2018-12-31", date(2030, 1, 1))] == [

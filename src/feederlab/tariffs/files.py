@@ -57,7 +57,7 @@ def read_tariff(tariff: str | Path, *, record: Choice = None) -> Tariff:
 def is_urdb(path: Path) -> bool:
     """The content tells, since YAML may be written as JSON too."""
     text = read_text(path, lenient=True).lstrip()
-    return text.startswith("[") or (text.startswith("{") and _URDB_KEY.search(text) is not None)
+    return text.startswith("[") or (_URDB_KEY.search(text) is not None and "format_version" not in text)
 
 
 def write_tariff(tariff: Tariff, path: str | Path) -> None:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, ValidationError
 
 from feederlab.errors import InputError, Place, Problem
-from feederlab.inputs.text import read_text
+from feederlab.inputs.text import is_legacy, looks_garbled, read_bytes, read_text
 
 Choice = int | str | date | tuple[date, date] | None
 """A record's number from 1, its label, or a day or the first and last of several on which it is in force."""
@@ -133,13 +133,20 @@ def _field(location: tuple[str | int, ...]) -> str:
 
 
 def _read_json(path: Path) -> Any:
+    encoding_is_guessed = is_legacy(read_bytes(path))
+
     def given_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         """Exports differ in the case of their keys, and in how they write a field that is not set."""
         fields: dict[str, Any] = {}
         for key, value in pairs:
-            is_set = value not in (None, "", []) or key == "items"
-            if is_set and fields.setdefault(key.strip().lower(), value) not in (value,):
+            if value in (None, "", []) and key != "items":
+                continue
+            name = key.strip().lower()
+            if name in fields and fields[name] != value:
                 raise InputError.at(Place(path), f"the field {key!r} is given twice, with different values")
+            if encoding_is_guessed and name in ("name", "utility") and looks_garbled(str(value)):
+                raise InputError.at(Place(path), f"{value!r} is in an unknown code page; save the file as UTF-8")
+            fields[name] = value
         return fields
 
     try:
