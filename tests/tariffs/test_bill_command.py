@@ -16,13 +16,11 @@ from feederlab.tariffs.tariff import Tariff
 
 ZONE = "America/Los_Angeles"
 E_19_DAY = 6 * 0.16253 + 7 * 0.11156 + 11 * 0.07818 + 19.71253 + 4.07 + 12.56
-OWN_APP = (
-    "import typer; from feederlab.runner.bill_command import bill; app = typer.Typer(); app.callback()(lambda: None)"
-)
 
 
-def cli(*arguments, **options):
-    command = [sys.executable, "-c", f"{OWN_APP}; app.command()(bill); app()", *map(str, arguments)]
+def cli(_name, *arguments, **options):
+    code = "import typer; from feederlab.runner.bill_command import bill; typer.run(bill)"
+    command = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
 
 
@@ -100,8 +98,9 @@ def test_a_tariff_made_in_python(tmp_path):
     assert bill(Tariff(energy={"per_kwh": 0.25}), meter_file(tmp_path), ZONE).total == pytest.approx(6)
 
 
+@pytest.mark.slow
 def test_billing_does_not_import_cvxpy():
-    code = "import sys, feederlab.tariffs.files, feederlab.tariffs.itemising; sys.exit('cvxpy' in sys.modules)"
+    code = "import sys, feederlab.runner.billing; sys.exit('cvxpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

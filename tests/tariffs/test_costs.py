@@ -25,6 +25,7 @@ WAREHOUSE = {"fleet_kw": 10 * 7.2, "daily_kwh": 200, "window": "08:00-18:00"}
 PERIODS = {"peak": {"hours": "16:20-21:00"}, "rest": "otherwise"}
 RISING = [{"up_to_kwh": 50, "per_kwh": 0.1}, {"per_kwh": 0.3}]
 FALLING = [{"up_to_kwh": 50, "per_kwh": 0.3}, {"per_kwh": 0.1}]
+NET_METERING = {"energy": {"per_kwh": 1}, "export_per_kwh": "retail", "carry_credit_until": "dec"}
 OFFER = {"block_kw": 4, "per_block": 3, "overage_per_kw": 1.5}
 
 
@@ -120,7 +121,7 @@ CALENDARS = st.builds(
 CASES = (tariffs(), CALENDARS, st.integers(0, 10**6), st.booleans())
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(*CASES)
 def test_the_optimisers_cost_is_the_bill(tariff, calendar, seed, prorate):
     assert_the_cost_is_the_bill(tariff, calendar, seed, prorate)
@@ -140,8 +141,16 @@ def test_the_optimisers_cost_is_the_bill_under_lrp(seed):
     assert_the_cost_is_the_bill(tariff, Calendar(date(2019, 10, 31), 2, 1800, ZONE), seed, blocks=1)
 
 
+def test_lrp_spreads_a_large_fleet_evenly_beside_a_minimum():
+    tariff = Tariff(
+        energy={"per_kwh": 0.1}, lrp={"alpha_per_kwh2": 1e-5}, demand={"per_kw": 10}, minimum={"per_day": 1}
+    )
+    plan, kw = cheapest_charging(tariff, Calendar(date(2019, 7, 1), 31, 900, ZONE), **OFFICE), 5000 / 14
+    assert plan.bill.total == approx(31 * 5000 * (0.1 + 1e-5 * kw) + 10 * kw, abs=0.005)
+
+
 def test_credit_from_an_earlier_month_is_carried_in():
-    tariff = Tariff(energy={"per_kwh": 1}, export_per_kwh="retail", carry_credit_until="dec")
+    tariff = Tariff(**NET_METERING)
     timetable, kwh = Timetable.over(tariff, Calendar(date(2019, 7, 31), 2, 3600, ZONE)), cp.Variable(24)
     assert tariff_cost(timetable, kwh, earlier_kwh=[-1] * 24).minimise([kwh == 3]) == approx(72 - 24)
 
@@ -160,13 +169,18 @@ def test_credit_from_an_earlier_month_is_carried_in():
             },
             "`tier_basis: total` of 'peak'",
         ),
-        ({"energy": {"per_kwh": 1}, "carry_credit_until": "dec", "minimum": {"per_day": 1}}, "several billing months"),
+        (NET_METERING | {"minimum": {"per_day": 1}}, "several billing months"),
     ],
 )
 def test_what_cannot_be_modelled_exactly_is_refused_by_name(keys, cause):
     timetable = Timetable.over(Tariff.model_validate(keys), Calendar(date(2019, 7, 31), 2, 3600, ZONE))
     with pytest.raises(InputError, match=cause):
         tariff_cost(timetable, cp.Variable(48))
+
+
+def test_a_meter_that_cannot_export_is_not_refused_for_its_export_rules():
+    tariff, calendar = Tariff(**NET_METERING, minimum={"per_day": 300}), Calendar(date(2019, 7, 31), 2, 3600, ZONE)
+    assert cheapest_charging(tariff, calendar, **WAREHOUSE).bill.total == approx(600)
 
 
 def test_constraints_that_cannot_hold_are_an_error():

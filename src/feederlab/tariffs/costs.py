@@ -18,6 +18,8 @@ from feederlab.tariffs.timetable import Blocks, Timetable
 
 Expression = Any  # cvxpy is not typed
 
+_ROUNDING_PER_KWH = 1e-12
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -72,9 +74,10 @@ def tariff_cost(
         at for at, month in enumerate(months) if steps.start < month.readings.stop and month.readings[0] < steps.stop
     ]
     carries = floors and tariff.carry_credit_until is not None
+    credit = itemise(timetable, known_kwh).months[reached[0] - 1].credit_carried if carries and reached[0] else 0.0
+    carries = carries and (credit > 0 or any(model.may_earn(term) for at in reached for term in months[at].energy))
     if carries and tariff.minimum and len(reached) > 1:
         raise model.refusal("`carry_credit_until` with a `minimum`", "is not convex over several billing months")
-    credit = itemise(timetable, known_kwh).months[reached[0] - 1].credit_carried if carries and reached[0] else 0.0
     total = cp.Constant(0.0)
     for at in reached:
         month = months[at]
@@ -89,7 +92,9 @@ def tariff_cost(
         if tariff.subscription:
             bill += month.weight * model.subscription(tariff.subscription, month.windows, subscribed[at])
         if month.lrp:
-            bill += month.lrp.alpha_per_kwh2 @ cp.square(model.through(month.lrp.kwh).value)
+            # With alpha inside the square, the cones that a minimum charge needs are well scaled.
+            root = cp.multiply(np.sqrt(month.lrp.alpha_per_kwh2), model.through(month.lrp.kwh).value)
+            bill += cp.sum(cp.square(root))
         total += model.larger(bill, month.minimum) if floors and month.minimum is not None else bill
     if tariff.lrp and model.whole_numbers:
         raise model.refusal(f"`lrp` with {model.whole_numbers[0]}", "needs a solver for integer quadratic programs")
@@ -125,6 +130,11 @@ class _Model:
         known, open_part, kwh = matrix @ self._known_kwh, matrix[:, self._steps], self._kwh
         return _Bounded(open_part @ kwh.value + known, open_part @ kwh.low + known, open_part @ kwh.high + known)
 
+    def may_earn(self, term: EnergyTerm) -> bool:
+        """Whether its cost could be negative."""
+        may_export = self.through(term.kwh).low < 0
+        return bool(np.any(term.lowest_per_kwh < 0) or (term.export_per_kwh[may_export] > 0).any())
+
     def energy(self, term: EnergyTerm, month: Month) -> Expression:
         net, margin = self.through(term.kwh), term.import_per_kwh - term.export_per_kwh
         if term.tiers is None and not margin.any():
@@ -133,8 +143,7 @@ class _Model:
         if term.shares_tiers and not (len(rates) == 1 and rates[0] is term):
             raise self.refusal(f"`tier_basis: total` of {term.name!r}", "is not convex; use a surcharge with tiers")
         # Where exports earn more than imports cost, a solver would do both at once unless integers forbid it.
-        lowest_per_kwh = term.import_per_kwh if term.tiers is None else term.tiers.prices.min()
-        pays_both_ways = term.export_per_kwh > lowest_per_kwh
+        pays_both_ways = term.export_per_kwh > term.lowest_per_kwh + _ROUNDING_PER_KWH
         bought = self._positive(net, pays_both_ways, f"an export price above the import price in {term.name!r}")
         cost = term.export_per_kwh @ net.value + margin @ bought.value
         if term.tiers is None:
@@ -181,9 +190,8 @@ class _Model:
             return 0.0
         rises, limits = np.diff(tiers.prices), tiers.limits
         beyond = _Bounded(quantity.value - limits, quantity.low - limits, quantity.high - limits)
-        return (
-            rises @ self._positive(beyond, rises < 0, f"a tier that is cheaper than the one before in {name!r}").value
-        )
+        what = f"a tier that is cheaper than the one before in {name!r}"
+        return rises @ self._positive(beyond, rises < 0, what).value
 
     def _positive(self, given: _Bounded, is_rewarded: Bools, what: str) -> _Bounded:
         """`max(given, 0)`. Minimising holds it down, except where more is rewarded; there a binary does."""

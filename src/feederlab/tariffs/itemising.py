@@ -69,15 +69,13 @@ def _month_bill(timetable: Timetable, month: Month, kwh: Floats, blocks: int | N
         lines.append(Line("lrp", "price slope", float(month.lrp.alpha_per_kwh2 @ (month.lrp.kwh @ kwh) ** 2)))
     for charge in month.demand:
         demand_kw, time = _peak(charge.windows, kwh, clock)
-        lines += [
-            replace(line, time=time) for line in _tier_lines("demand", charge.name, charge.tiers, demand_kw, "kW")
-        ]
+        by_tier = _tier_lines("demand", charge.name, charge.tiers, demand_kw, "kW")
+        lines += [replace(line, time=time) for line in by_tier]
     peak_kw, time = _peak(month.windows, kwh, clock)
     if offer := tariff.subscription:
         blocks = cheapest_blocks(offer, peak_kw) if blocks is None else blocks
-        lines.append(
-            _line("subscription", f"{offer.block_kw:g} kW each", blocks, "blocks", offer.per_block * month.weight)
-        )
+        per_block = offer.per_block * month.weight
+        lines.append(_line("subscription", f"{offer.block_kw:g} kW each", blocks, "blocks", per_block))
         if (overage_kw := round(peak_kw - blocks * offer.block_kw, 9)) > 0:
             overage = _line("overage", "above the subscription", overage_kw, "kW", offer.overage_per_kw * month.weight)
             lines.append(replace(overage, time=time))

@@ -39,6 +39,11 @@ class EnergyTerm:
     shares_tiers: bool
     """Whether its limits shrink to its share of all energy rates' imports."""
 
+    @property
+    def lowest_per_kwh(self) -> Floats:
+        """Each row's lowest import price, in any tier."""
+        return np.full_like(self.import_per_kwh, self.tiers.prices.min()) if self.tiers else self.import_per_kwh
+
 
 @dataclass(frozen=True)
 class Windows:
