@@ -4,7 +4,9 @@ All of them raise `InputError` for bad input, before anything is started or writ
 """
 
 from feederlab.errors import InputError, RunError
+from feederlab.tariffs.statement import Bill
 
+from .billing import bill
 from .calibrating import Calibration, calibrate
 from .checking import Check, check
 from .commands import export, report, run
@@ -14,12 +16,14 @@ from .learning import learn
 from .starter import init
 
 __all__ = [
+    "Bill",
     "Calibration",
     "Check",
     "InputError",
     "Results",
     "RunError",
     "UnfinishedError",
+    "bill",
     "calibrate",
     "capacity",
     "check",

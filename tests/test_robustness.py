@@ -57,6 +57,9 @@ def test_d0001_with_other_prices_or_faulty_meters(shared, tmp_path, case):
         ("BU0001_glmfile_ts", 0.5, 450),
         ("PL0001_glmfile_ts", 0.5, 3500),
         ("R1-12.47-3", 0.25, 1200),
+        ("R1-25.00-1", 0.5, 90),
+        ("R2-12.47-1", 0.5, 1900),
+        ("test_IEEE_37_NR", 0.4, 900),
         ("test_IEEE-123_FBS", 0.7, 1300),
     ],
 )

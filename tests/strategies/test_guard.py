@@ -116,3 +116,12 @@ def test_new_depots_on_different_phases_are_told_apart_before_they_are_trusted(t
     period, strategies = {"days": 14, "history_days": 2}, ["day-ahead", "lasso"]
     hourly, guarded = previewed(write_study(tmp_path, glm, period=period, customers=customers, strategies=strategies))
     assert (hourly.holds, guarded.holds) == (False, True)
+
+
+def test_leverage_is_that_of_the_ridge_regression():
+    random = np.random.default_rng(3)
+    kva, new_kva = (random.normal(0, 9, (rows, 20)) + 1j * random.normal(0, 9, (rows, 20)) for rows in (24, 5))
+    correction = fit_correction([DayOfErrors(kva, 1e-4 * kva.real[:, :2], np.zeros((24, 2)))])
+    seen, new = (np.hstack([load.real, load.imag]) for load in (kva - kva.mean(axis=0), new_kva - kva.mean(axis=0)))
+    by_hand = new @ np.linalg.solve(seen.T @ seen + correction.penalty * np.eye(40), new.T)
+    assert correction.leverage(new_kva) == pytest.approx(by_hand.diagonal())

@@ -8,20 +8,15 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from feederlab.runner.billing import bill
+from feederlab.runner import bill
 
 from feederlab.errors import InputError
 from feederlab.inputs.power import read_meter
 from feederlab.tariffs.tariff import Tariff
+from kit import cli
 
 ZONE = "America/Los_Angeles"
 E_19_DAY = 6 * 0.16253 + 7 * 0.11156 + 11 * 0.07818 + 19.71253 + 4.07 + 12.56
-
-
-def cli(_name, *arguments, **options):
-    code = "import typer; from feederlab.runner.bill_command import bill; typer.run(bill)"
-    command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
 
 
 def meter_file(folder, **columns):

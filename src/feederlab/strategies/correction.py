@@ -1,4 +1,4 @@
-"""A model's errors as a linear function of the meters' load, by ridge regression.
+"""A model's errors: a share of what it makes of the EVs, and a ridge regression of the rest on the meters' load.
 
 Ridge leaves the model as it is in every direction in which the load has not yet moved. Refitting the model itself
 would not: all fleets move together, so the new slopes would be arbitrary, and the optimiser would exploit them.
@@ -14,7 +14,7 @@ from feederlab.strategies.feeder_model import FeederModel
 
 _RELATIVE_PENALTIES = np.geomspace(1, 1e-6, 7)
 _FIRST_DAYS_FOLDS = 4
-_GAINS = (-0.5, 1.0)
+_GAINS = (-0.5, 1.0)  # from half of what the model says to twice
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,25 @@ class Correction:
     """In terms of the cases seen, which are far fewer than channels times levels."""
 
     gains: Floats
+    """For each level, the share by which the model understates the EVs' effect."""
     mean_load: Floats
     mean_error: Floats
     loads: Floats
     weights: Floats
+    axes: Floats
+    """Of the loads seen, with a row for each."""
+    spread: Floats
+    penalty: float
 
     def at(self, load_kva: Complexes) -> Floats:
         return np.asarray(self.mean_error + (_features(load_kva) - self.mean_load) @ self.loads.T @ self.weights)
+
+    def leverage(self, load_kva: Complexes) -> Floats:
+        """How unlike the loads seen each case is. The variance of a prediction grows as 1 plus this."""
+        centred = _features(load_kva) - self.mean_load
+        along = (centred @ self.axes.T) ** 2
+        beside = np.maximum((centred**2).sum(axis=1) - along.sum(axis=1), 0)
+        return np.asarray(along @ (1 / (self.spread**2 + self.penalty)) + beside / self.penalty)
 
     def per_kw(self, columns: Ints) -> Floats:
         return np.asarray(self.weights[:, columns].T @ self.loads[:, : len(self.mean_load) // 2])
@@ -77,8 +89,8 @@ def fit_correction(days: Sequence[DayOfErrors]) -> Correction:
     gains = np.clip((effects * errors).sum(axis=0) / np.maximum((effects**2).sum(axis=0), 1e-12), *_GAINS)
     errors, mean_error = errors - gains * effects, mean_error - gains * mean_effect
     loads = features - features.mean(axis=0)
-    directions, spread, _ = np.linalg.svd(loads, full_matrices=False)
-    weights = np.zeros_like(errors)
+    directions, spread, axes = np.linalg.svd(loads, full_matrices=False)
+    weights, penalty = np.zeros_like(errors), np.inf
     if spread[0] > 1e-9:
         sizes = [len(day.errors) for day in days]
         folds = np.array_split(np.arange(len(errors)), np.cumsum(sizes)[:-1] if len(days) > 1 else _FIRST_DAYS_FOLDS)
@@ -87,7 +99,7 @@ def fit_correction(days: Sequence[DayOfErrors]) -> Correction:
             key=lambda penalty: _held_out_error(directions, spread**2 / (spread**2 + penalty), errors, folds),
         )
         weights = directions @ (directions.T @ errors / (spread**2 + penalty)[:, None])
-    return Correction(gains, features.mean(axis=0), mean_error, loads, weights)
+    return Correction(gains, features.mean(axis=0), mean_error, loads, weights, axes, spread, penalty)
 
 
 def _centred(values: Floats, is_known: Bools) -> tuple[Floats, Floats]:

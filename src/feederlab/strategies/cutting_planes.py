@@ -75,7 +75,9 @@ class _Search:
         self.ev_kwh = np.zeros_like(max_kwh)
         self.probed_kwh, self.headroom_pu = feeder.probe(steps, self.ev_kwh)
         best_pu = feeder.best_headroom_pu(steps, np.minimum(max_kwh, wanted_kwh[:, None]), self.headroom_pu)
-        self.limits = limits = SoftLimits(feeder.gauges, self.headroom_pu, best_pu, margins, repeats)
+        self.limits = limits = SoftLimits(
+            feeder.gauges, self.headroom_pu, best_pu, margins and margins.during(steps), repeats
+        )
         # Scaled to a total, the sites of a class can differ by a vehicle.
         names = [f"{site.site_class}\n{site.vehicles}" if shared_profile else site.name for site in day.sites]
         groups, price_per_kwh = np.unique(names, return_inverse=True)[1], day.price_per_kwh[steps]

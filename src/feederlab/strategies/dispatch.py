@@ -37,28 +37,26 @@ class VoltageDispatch(ScheduleStrategy):
     def feeder_model(self, day: Day) -> FeederModel: ...
 
     def plan(self, day: Day) -> Plan:
-        bare = model = self.feeder_model(day)
-        margins = None
-        if self.guard:
-            if self._guard is None or day.yesterday is None:
-                self._guard = Guard(self.risk)
-            else:
-                self._guard.learn(day.yesterday)
-            model, margins = self._guard.corrected(day, bare), self._guard.margins(day.gauges)
+        model = self.feeder_model(day)
+        if self._guard and day.yesterday:
+            self._guard.learn(day.yesterday)
+        elif self.guard:
+            self._guard = Guard(self.risk)
+        guard = self._guard
         for share in self._overestimates(day, model):
             planned_for = overestimated(day, share)
-            dispatched = self.solve(planned_for, model, margins)
+            dispatched = guard.solve(planned_for, model, self.solve) if guard else self.solve(planned_for, model, None)
             if not dispatched.adds_violation:
                 break
-        if self._guard:
-            self._guard.expect(planned_for, bare, dispatched.schedule_kwh)
+        if guard:
+            guard.expect(planned_for, model, dispatched.schedule_kwh)
         excess_pu = day.gauges.excess_pu(dispatched.least_pu)
         under, over, overload = np.where(excess_pu > _NOISE_PU, excess_pu, 0).tolist()
         return Plan(
             schedule_kwh=dispatched.schedule_kwh,
             shortfall_pu=max(under, over),
             overload_pu=overload,
-            margin_pu=float(margins.by_limit_pu[Limit.UNDERVOLTAGE]) if margins else 0.0,
+            margin_pu=float(guard.margins_pu()[Limit.UNDERVOLTAGE]) if guard else 0.0,
             overestimate=share,
         )
 
@@ -73,6 +71,6 @@ class VoltageDispatch(ScheduleStrategy):
 
     def _overestimates(self, day: Day, model: FeederModel) -> tuple[float, ...]:
         """To try in turn. Load that may never come must not cause a violation, nor be counted on to mend one."""
-        if not self.overestimate or needs_mending(day, model):
+        if not self.overestimate or needs_mending(day, self._guard.corrected(day, model) if self._guard else model):
             return (0.0,)
         return self.overestimate, self.overestimate / 2, 0.0

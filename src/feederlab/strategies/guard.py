@@ -2,20 +2,22 @@
 
 It corrects the model by its errors so far. And it notes each day's *miss*: how much less headroom the meters showed
 than the plan expected. The margin is the one-sided prediction bound of those misses, by Student's t. That bound is
-infinite at first and shrinks with the evidence, but it says nothing of loads unlike those seen. So a plan may also
-use only half of the room that no earlier plan has used, and the dispatch feels its way towards the limit.
+infinite at first and shrinks with the evidence, but it says nothing of loads unlike those seen. So it widens with
+a step's leverage in the correction, and a plan may use only half of the room that no earlier plan has used.
 """
 
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from feederlab.arrays import Complexes, Floats, Ints
 from feederlab.network.estimator import fill_gaps
-from feederlab.network.gauges import Gauges, Limit, as_levels
+from feederlab.network.gauges import Limit, as_levels
 from feederlab.strategies.base import Day, MeterHistory
 from feederlab.strategies.correction import Corrected, Correction, DayOfErrors, effects_of, fit_correction
+from feederlab.strategies.cutting_planes import Dispatched
 from feederlab.strategies.feeder_model import FeederModel
 from feederlab.strategies.soft_limits import Margins
 
@@ -24,6 +26,9 @@ ONE_DAY_A_YEAR = 1 / 365
 _DAYS_KEPT = 28
 """Whole weeks, and few enough to follow the seasons."""
 _CASES_PER_DAY = 24
+_NOVEL = 1.5
+"""A smaller widening is not worth solving again."""
+_MAX_SOLUTIONS = 3
 
 
 @dataclass(frozen=True)
@@ -36,12 +41,13 @@ class _Expectation:
 
 
 class Guard:
-    """Each day, call `learn` (from the second on), plan with `corrected` and `margins`, and then call `expect`."""
+    """Each day, call `learn` (from the second on), then `solve`, and `expect` with the schedule that is published."""
 
     def __init__(self, risk: float) -> None:
         self._risk = risk
         self._errors: deque[DayOfErrors] = deque(maxlen=_DAYS_KEPT)
         self._misses_pu: deque[Floats] = deque(maxlen=_DAYS_KEPT)
+        self._leverages: deque[float] = deque(maxlen=_DAYS_KEPT)
         self._used_pu: deque[Floats] = deque(maxlen=_DAYS_KEPT)
         self._correction: Correction | None = None
         self._expected: _Expectation | None = None
@@ -51,17 +57,40 @@ class Guard:
             return model
         return Corrected(model, self._correction, model.levels(np.arange(len(day.building_kva)), day.building_kva))
 
-    def margins(self, gauges: Gauges) -> Margins:
+    def margins_pu(self) -> Floats:
+        """For each `Limit`, in a step like those seen."""
         misses_pu = np.array(self._misses_pu).reshape(-1, len(Limit)).T
         bounds_pu = [prediction_bound(_telling(misses[np.isfinite(misses)]), self._risk) for misses in misses_pu]
+        return np.maximum(bounds_pu, 0)
+
+    def solve(
+        self, day: Day, model: FeederModel, solve: Callable[[Day, FeederModel, Margins], Dispatched]
+    ) -> Dispatched:
+        """Solve again, with wider margins, wherever the schedule leads to loads unlike those seen."""
+        steps, gauges, model = np.arange(len(day.building_kva)), day.gauges, self.corrected(day, model)
         explored_pu = np.max([np.zeros(len(gauges.limit)), *self._used_pu], axis=0)
-        return Margins(np.maximum(bounds_pu, 0), explored_pu)
+        margins = Margins(self.margins_pu(), explored_pu, np.ones(len(steps)))
+        for _ in range(_MAX_SOLUTIONS):
+            dispatched = solve(day, model, margins)
+            if not (self._correction and self._leverages):
+                break
+            load_kva = day.load_kva(steps, dispatched.schedule_kwh)
+            needed = np.sqrt((1 + self._correction.leverage(load_kva)) / (1 + np.median(self._leverages)))
+            is_novel = (needed > _NOVEL * margins.widening) & dispatched.schedule_kwh.any(axis=0)
+            least_pu = gauges.least_pu(gauges.headroom_pu(model.levels(steps[is_novel], load_kva[is_novel])))
+            if not (least_pu < needed[is_novel, None] * np.nan_to_num(margins.by_limit_pu, posinf=0)).any():
+                break
+            margins = replace(margins, widening=np.where(is_novel, needed, margins.widening))
+        return dispatched
 
     def expect(self, day: Day, model: FeederModel, schedule_kwh: Floats) -> None:
         steps = np.arange(day.calendar.first_step(day.index + 1) - day.charging.steps.start)
         load_kva = day.load_kva(steps, schedule_kwh[:, steps])
         headroom_pu = day.gauges.headroom_pu(self.corrected(day, model).levels(steps, load_kva))
-        self._expected = _Expectation(day, model, load_kva, headroom_pu, self.margins(day.gauges).by_limit_pu)
+        self._expected = _Expectation(day, model, load_kva, headroom_pu, self.margins_pu())
+        if self._correction:
+            tightest = day.gauges.least_pu(headroom_pu)[:, Limit.UNDERVOLTAGE].argmin()
+            self._leverages.append(float(self._correction.leverage(load_kva[[tightest]])[0]))
 
     def learn(self, yesterday: MeterHistory) -> None:
         assert self._expected

@@ -9,11 +9,11 @@ A gauge's *deficit* is how far it is outside its limit without EVs. The dispatch
 4. the cost.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from feederlab.arrays import Bools, Floats, Ints
+from feederlab.arrays import Floats, Ints
 from feederlab.network.gauges import Gauges, Limit
 from feederlab.strategies.dispatch_program import DispatchProgram
 
@@ -26,6 +26,20 @@ class Margins:
     """It never takes more than half of the room, so an infinite one allows for EVs doing twice what the model says."""
     explored_pu: Floats
     """The most of each gauge's room that earlier plans have used. Of the rest, a plan may use half."""
+    widening: Floats
+    """A factor on `by_limit_pu`, for each step."""
+
+    def during(self, steps: Ints) -> "Margins":
+        return replace(self, widening=self.widening[steps])
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """`headroom + offset + allowance >= margin * (1 - share given up)`. An infinite offset waives it."""
+
+    offset_pu: Floats
+    allowance: Ints
+    margin_pu: Floats
 
 
 class SoftLimits:
@@ -38,56 +52,57 @@ class SoftLimits:
         self._limit = gauges.limit
         self.deficit_pu = np.maximum(-without_evs_pu, 0)
         self.can_mend = (without_evs_pu < 0) & (best_pu >= 0)
-        # Overvoltage that cannot be mended is not worth shaving at any price.
-        self._is_deep = (without_evs_pu < 0) & ~self.can_mend & (gauges.limit != Limit.OVERVOLTAGE)
-        self._margin_pu = np.zeros_like(without_evs_pu)
+        margin_pu = none = np.zeros_like(without_evs_pu)
         if margins:
             room_pu = np.where(self.can_mend, best_pu, np.nan_to_num(without_evs_pu, posinf=0))
+            wanted_pu = margins.widening[:, None] * margins.by_limit_pu[gauges.limit]
             unexplored_pu = np.where(self.can_mend, 0, room_pu - margins.explored_pu)
-            self._margin_pu = np.maximum(np.clip(room_pu / 2, 0, margins.by_limit_pu[gauges.limit]), unexplored_pu / 2)
+            margin_pu = np.maximum(np.clip(room_pu / 2, 0, wanted_pu), unexplored_pu / 2)
+        self._has_margins = bool(margin_pu.any())
 
-        self._deepest = np.arange(limits)
-        self._added = limits + np.arange(steps * limits).reshape(steps, limits)
-        self._left = limits + self._added.size + np.arange(steps)
-        self._most_given_up = limits + self._added.size + steps
+        deepest = np.arange(limits)
+        added = limits + np.arange(steps * limits).reshape(steps, limits)
+        left = limits + added.size + np.arange(steps)
+        self._most_given_up = limits + added.size + steps
         self._given_up = self._most_given_up + 1 + np.arange(limits)
         self.max_allowances = np.append(np.full(self._most_given_up, np.inf), np.ones(1 + limits))
         self.stages = np.zeros((2 * limits + 3, len(self.max_allowances)))
         for limit in Limit:
-            self.stages[2 * limit, self._deepest[limit]] = 1
-            self.stages[2 * limit + 1, self._added[:, limit]] = repeats
-        self.stages[-3, self._left] = repeats
+            self.stages[2 * limit, deepest[limit]] = 1
+            self.stages[2 * limit + 1, added[:, limit]] = repeats
+        self.stages[-3, left] = repeats
         self.stages[-2, self._most_given_up] = self.stages[-1, self._given_up] = 1
 
+        # Overvoltage that cannot be mended is not worth shaving at any price.
+        is_deep = ~self.can_mend & (gauges.limit != Limit.OVERVOLTAGE)
+        self._rules = [
+            _Rule(self.deficit_pu, added[:, gauges.limit], np.where(self.can_mend, 0, margin_pu)),
+            _Rule(np.where(is_deep, 0, self.deficit_pu), np.broadcast_to(deepest[gauges.limit], none.shape), none),
+            _Rule(np.where(self.can_mend, 0, np.inf), np.broadcast_to(left[:, None], none.shape), margin_pu),
+        ]
+
     def add_fixed_rows(self, program: DispatchProgram, sites: int) -> None:
-        if self._margin_pu.any():
+        if self._has_margins:
             ones, no_slopes = np.ones(len(Limit)), np.zeros((len(Limit), sites))
             allowed = [(np.full(len(Limit), self._most_given_up), ones), (self._given_up, -ones)]
             program.add_headroom_rows(np.zeros(len(Limit), dtype=np.int64), 0 * ones, no_slopes, allowed)
 
     def excess_pu(self, headroom_pu: Floats, allowances: Floats) -> Floats:
         """How far each gauge is beyond what those allowances let it be."""
-        kept_pu = (1 - allowances[self._given_up][self._limit]) * self._margin_pu
-        added_pu, deepest_pu = allowances[self._added][:, self._limit], allowances[self._deepest][self._limit]
-        needed_pu = np.where(self.can_mend, 0, kept_pu) - self.deficit_pu - added_pu
-        needed_pu = np.maximum(needed_pu, -deepest_pu - np.where(self._is_deep, 0, self.deficit_pu))
-        mended_pu = np.where(self.can_mend, kept_pu - allowances[self._left][:, None], -np.inf)
-        return np.asarray(np.maximum(needed_pu, mended_pu) - headroom_pu)
+        kept = 1 - allowances[self._given_up][self._limit]
+        needed_pu = [kept * rule.margin_pu - rule.offset_pu - allowances[rule.allowance] for rule in self._rules]
+        return np.asarray(np.max(needed_pu, axis=0) - headroom_pu)
 
     def add_rows(
         self, program: DispatchProgram, steps: Ints, gauges: Ints, intercepts_pu: Floats, slopes_pu_per_kwh: Floats
     ) -> None:
-        """Hold a line through each of those gauges' headroom to all that `excess_pu` asks of it."""
-        deficit_pu, margin_pu = self.deficit_pu[steps, gauges], self._margin_pu[steps, gauges]
-        can_mend, limits = self.can_mend[steps, gauges], self._limit[gauges]
-
-        def add(rows: Bools | slice, offset_pu: Floats, allowance: Ints, kept_pu: Floats) -> None:
-            given_up = self._given_up[limits][rows], kept_pu[rows]
-            allowed = [(allowance[rows], np.ones(len(steps))[rows]), given_up]
-            lifted_pu = intercepts_pu + offset_pu - kept_pu
-            program.add_headroom_rows(steps[rows], lifted_pu[rows], slopes_pu_per_kwh[rows], allowed)
-
-        none, every = np.zeros(len(steps)), slice(None)
-        add(every, deficit_pu, self._added[steps, limits], np.where(can_mend, 0, margin_pu))
-        add(every, np.where(self._is_deep[steps, gauges], 0, deficit_pu), self._deepest[limits], none)
-        add(can_mend, none, self._left[steps], margin_pu)
+        """Hold a line through each of those gauges' headroom to every rule."""
+        for rule in self._rules:
+            rows = np.isfinite(rule.offset_pu[steps, gauges])
+            at = steps[rows], gauges[rows]
+            allowed = [
+                (rule.allowance[at], np.ones(rows.sum())),
+                (self._given_up[self._limit[at[1]]], rule.margin_pu[at]),
+            ]
+            lifted_pu = intercepts_pu[rows] + rule.offset_pu[at] - rule.margin_pu[at]
+            program.add_headroom_rows(steps[rows], lifted_pu, slopes_pu_per_kwh[rows], allowed)
