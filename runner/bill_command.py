@@ -12,37 +12,35 @@ from rich.table import Table
 from feederlab.errors import InputError
 from feederlab.tariffs.statement import Bill, Line
 
-from . import billing, terminal
+from . import billing, options, terminal
 from .exits import exit_codes
-
-
-def _settles(text: str, metavar: str) -> object:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="For a load file that leaves something unclear")
 
 
 def bill(
     tariff: Annotated[str, typer.Option(help="A tariff file, URDB JSON, or a shipped tariff's name such as b-19.")],
     load: Annotated[Path, typer.Option(help="A meter file; the simplest has the columns time,kw.")],
     timezone: Annotated[str, typer.Option(help="The tariff's clock, such as America/Los_Angeles.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: options.Json = False,
     record: Annotated[str | None, typer.Option(help="Of several URDB records: a number, label or date.")] = None,
     blocks: Annotated[int | None, typer.Option(help="Blocks subscribed to; by default, the cheapest.")] = None,
     billing_day: Annotated[int | None, typer.Option(help="The day on which billing months start, 1 to 28.")] = None,
     prorate: Annotated[bool, typer.Option("--prorate", help="Scale monthly amounts to part months.")] = False,
     multiplier: Annotated[float, typer.Option(help="Scales the load; for a year shape, the year's kWh.")] = 1.0,
-    column: Annotated[str | None, _settles("The meter, if there are several.", "NAME")] = None,
-    unit: Annotated[str | None, _settles("kW, W, MW, or kWh, Wh, MWh per interval.", "UNIT")] = None,
-    file_timezone: Annotated[str | None, _settles("The zone of times without a UTC offset.", "ZONE")] = None,
-    daylight_saving: Annotated[str | None, _settles("false if times stay in standard time.", "true|false")] = None,
-    stamps: Annotated[str | None, _settles("Which end of its interval a time marks.", "start|end")] = None,
-    interval: Annotated[str | None, _settles("How long a row lasts, such as 15min.", "LENGTH")] = None,
-    gaps: Annotated[str | None, _settles("hold, interpolate or zero.", "RULE")] = None,
-    duplicates: Annotated[str | None, _settles("first, last or mean.", "RULE")] = None,
-    first_weekday: Annotated[str | None, _settles("Of 1 January, in a file without a year.", "DAY")] = None,
-    date_order: Annotated[str | None, _settles("dmy, mdy or ymd.", "ORDER")] = None,
-    decimal: Annotated[str | None, _settles("point or comma.", "MARK")] = None,
-    encoding: Annotated[str | None, _settles("Such as cp1250.", "NAME")] = None,
-    sheet: Annotated[str | None, _settles("The workbook's sheet.", "NAME")] = None,
+    column: Annotated[str | None, options.settles("The meter, if there are several.", "NAME")] = None,
+    unit: options.PowerUnit = None,
+    file_timezone: Annotated[str | None, options.settles("The zone of times without a UTC offset.", "ZONE")] = None,
+    daylight_saving: Annotated[
+        str | None, options.settles("false if times stay in standard time.", "true|false")
+    ] = None,
+    stamps: Annotated[str | None, options.settles("Which end of its interval a time marks.", "start|end")] = None,
+    interval: Annotated[str | None, options.settles("How long a row lasts, such as 15min.", "LENGTH")] = None,
+    gaps: Annotated[str | None, options.settles("hold, interpolate or zero.", "RULE")] = None,
+    duplicates: Annotated[str | None, options.settles("first, last or mean.", "RULE")] = None,
+    first_weekday: Annotated[str | None, options.settles("Of 1 January, in a file without a year.", "DAY")] = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
 ) -> None:
     """Itemise a meter's bill under a tariff."""
     with exit_codes():

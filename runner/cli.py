@@ -15,7 +15,7 @@ import typer
 
 from feederlab.supervision.processes import module_command, single_threaded_environment
 
-from . import bill_command, calibrating, checking, commands, hosting, learn_command, starter, terminal
+from . import bill_command, calibrating, checking, commands, hosting, learn_command, options, starter, terminal
 from .exits import exit_codes
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -98,7 +98,7 @@ def report(folder: Annotated[Path, typer.Argument(help="A result folder.")]) -> 
 @app.command()
 def check(
     file: Annotated[str, typer.Argument(help="A study, or a GLM.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: options.Json = False,
 ) -> None:
     """Validate a study, or load and solve a feeder."""
     with exit_codes():

@@ -12,17 +12,12 @@ from rich.table import Table
 from feederlab.errors import InputError
 from feederlab.inputs.meter_columns import ROLES
 
-from . import learning, terminal
+from . import options, learning, terminal
 from .exits import exit_codes
 from .learned import Learned
 from .learned_files import errors_path
 
 _WORST_SHOWN = 5
-_UNCLEAR = "For a file that leaves something unclear"
-
-
-def _settles(text: str, metavar: str) -> object:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel=_UNCLEAR)
 
 
 def learn(
@@ -35,14 +30,14 @@ def learn(
     test_from: Annotated[
         str | None, typer.Option(metavar="DATE", help="Hold out from this day on; by default, the last fifth.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: options.Json = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier fit.")] = False,
-    power_unit: Annotated[str | None, _settles("kW, W, MW, or kWh, Wh, MWh per interval.", "UNIT")] = None,
-    column: Annotated[list[str] | None, _settles(f"ROLE is one of {', '.join(ROLES)}.", "ROLE=HEADING")] = None,
-    date_order: Annotated[str | None, _settles("dmy, mdy or ymd.", "ORDER")] = None,
-    decimal: Annotated[str | None, _settles("point or comma.", "MARK")] = None,
-    encoding: Annotated[str | None, _settles("Such as cp1250.", "NAME")] = None,
-    sheet: Annotated[str | None, _settles("The workbook's sheet.", "NAME")] = None,
+    power_unit: options.PowerUnit = None,
+    column: Annotated[list[str] | None, options.settles(f"ROLE is one of {', '.join(ROLES)}.", "ROLE=HEADING")] = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
 ) -> None:
     """Fit a voltage estimator to meter readings."""
     with exit_codes():

@@ -10,8 +10,8 @@ from feederlab.runner import report, run
 STORED = Path(__file__).parent / "stored"
 
 
-def assert_has_the_stored_figures(summary):
-    stored = pd.read_csv(STORED / "results-1" / "summary.csv")
+def assert_has_the_stored_figures(summary, folder="results-1"):
+    stored = pd.read_csv(STORED / folder / "summary.csv")
     pd.testing.assert_frame_equal(summary[stored.columns], stored, check_dtype=False, rtol=1e-5, atol=1e-3)
 
 
@@ -19,7 +19,18 @@ def test_a_result_folder_of_version_1(tmp_path):
     results = report(shutil.copytree(STORED / "results-1", tmp_path / "results"))
     assert_has_the_stored_figures(results.summary)
     assert results.table("steered", "voltages")["voltage_pu"].min() == pytest.approx(0.9501, abs=2e-5)
+    assert results.summary["overload_hours"].isna().all()
 
 
 def test_a_study_of_version_1(tmp_path):
     assert_has_the_stored_figures(run(STORED / "study-1" / "study.yaml", tmp_path).summary)
+
+
+def test_a_result_folder_of_version_2(tmp_path):
+    results = report(shutil.copytree(STORED / "results-2", tmp_path / "results"))
+    assert_has_the_stored_figures(results.summary, "results-2")
+    assert results.table("steered", "assets")["asset"].tolist() == ["feeder head", "pot"]
+
+
+def test_a_study_of_version_1_with_ratings_and_errors(tmp_path):
+    assert_has_the_stored_figures(run(STORED / "study-1-errors" / "study.yaml", tmp_path).summary, "results-2")

@@ -55,7 +55,7 @@ def _span(readings: Readings, start_s: int, end_s: int) -> str:
 
 def _not_covered(readings: Readings, from_s: int, to_s: int, request: Request) -> InputError:
     held = _span(readings, int(readings.starts_s[0]), int(readings.ends_s.max()))
-    message = f"the study needs values {_span(readings, from_s, to_s)}, and the file has none then; it runs {held}"
+    message = f"values are needed {_span(readings, from_s, to_s)}, and the file has none then; it runs {held}"
     if readings.repeats is None and request.source.year is None:
         message += f". To use the same days of another year, set {request.setting('year')}"
     return InputError.at(readings.place(), message)
