@@ -1,5 +1,6 @@
 """The tables that hold a run against its limits."""
 
+import numpy as np
 import pandas as pd
 
 from feederlab.arrays import Bools, Floats
@@ -27,9 +28,10 @@ class LimitTables:
         if not self._is_known:
             return
         steps, state = self._inputs.setup.calendar.steps_of(day), (dso["voltage_pu"], dso["loading_pu"])
-        voltage_pu, loading_pu = without_evs(self._inputs, self._network, steps)
-        if self._network:  # the feeder has no memory, so GridLAB-D's own figures serve where no vehicle draws
-            voltage_pu[~has_evs], loading_pu[~has_evs] = state[0][~has_evs], state[1][~has_evs]
+        voltage_pu, loading_pu = state[0].copy(), state[1].copy()
+        # A feeder that needed no survey has no memory, so GridLAB-D's own figures serve where no vehicle draws.
+        rows = np.flatnonzero(has_evs | (self._network is None))
+        voltage_pu[rows], loading_pu[rows] = without_evs(self._inputs, self._network, steps.start + rows)
         found = excesses(self._inputs.setup, state, (voltage_pu, loading_pu))
         self._exposure.add(state, found)
         self._violations.append(violation_rows(self._times[steps], found))

@@ -72,7 +72,7 @@ class Preview:
     def _prepare_day(self, index: int) -> "_Day":
         calendar = self._inputs.setup.calendar
         steps = calendar.steps_of(index)
-        state = without_evs(self._inputs, self._network, steps)
+        state = without_evs(self._inputs, self._network, np.arange(steps.start, steps.stop))
         if np.isnan(state[0]).any():
             raise RunError(f"on {calendar.date_of(index)}, the feeder cannot carry its load even without EVs")
         return _Day(steps, calendar.index()[steps], anchored_outlook(self._inputs, self._network, steps), state)

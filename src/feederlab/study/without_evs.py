@@ -27,9 +27,9 @@ def anchored_outlook(inputs: Inputs, network: "NetworkOutlook", steps: slice | I
     return network.anchored(inputs.true_kva(steps), inputs.surveyed_pu[steps], inputs.surveyed_loading_pu[steps])
 
 
-def without_evs(inputs: Inputs, network: "NetworkOutlook | None", steps: slice) -> tuple[Floats, Floats]:
+def without_evs(inputs: Inputs, network: "NetworkOutlook | None", steps: Ints) -> tuple[Floats, Floats]:
     """Voltages and loadings in pu: GridLAB-D's, or the planning model's where that made a survey needless."""
     if inputs.surveyed_pu is not None and inputs.surveyed_loading_pu is not None:
         return inputs.surveyed_pu[steps], inputs.surveyed_loading_pu[steps]
     assert network
-    return network.solve(np.arange(steps.start, steps.stop), inputs.true_kva(steps))
+    return network.solve(steps, inputs.true_kva(steps))
