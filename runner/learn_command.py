@@ -12,7 +12,7 @@ from rich.table import Table
 from feederlab.errors import InputError
 from feederlab.inputs.meter_columns import ROLES
 
-from . import options, learning, terminal
+from . import learning, options, terminal
 from .exits import exit_codes
 from .learned import Learned
 from .learned_files import errors_path

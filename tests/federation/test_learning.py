@@ -3,8 +3,6 @@
 import pytest
 from feederlab.runner import learn, run
 
-from feederlab.search.preview import Preview
-from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 from kit import previewed, write_branched_study
 

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from feederlab.arrays import Floats, Ints
 from feederlab.study.setup import Inputs
 
