@@ -185,3 +185,10 @@ def test_a_transformer_that_is_overloaded_anyway_does_not_excuse_undervoltage(tm
     assert plan.schedule_kwh.max() == pytest.approx(shop_limit_kw(0.95), abs=0.2)
     assert plan.shortfall_pu == 0
     assert plan.overload_pu > 0.2
+
+
+def test_an_overloaded_transformer_that_carries_no_evs_does_not_move_their_charging(tmp_path):
+    glm, feeder = line_feeder() + split_phase_service(), {"loads": steady_load(30, "service")}
+    plan = AcDispatch().plan(first_day(write_study(tmp_path, glm, feeder=feeder, customers=one_site(vehicles=9)))[0])
+    assert plan.schedule_kwh[0, 8] == pytest.approx(9 * 7.2)
+    assert plan.overload_pu > 0.2

@@ -74,10 +74,11 @@ class _Search:
         max_kwh, wanted_kwh = day.charging.max_kwh[:, steps], day.charging.wanted_kwh
         self.ev_kwh = np.zeros_like(max_kwh)
         self.probed_kwh, self.headroom_pu = feeder.probe(steps, self.ev_kwh)
-        best_pu = feeder.best_headroom_pu(steps, np.minimum(max_kwh, wanted_kwh[:, None]), self.headroom_pu)
-        self.limits = limits = SoftLimits(
-            feeder.gauges, self.headroom_pu, best_pu, margins and margins.during(steps), repeats
-        )
+        most_kwh = np.minimum(max_kwh, wanted_kwh[:, None])
+        best_pu = feeder.best_headroom_pu(steps, most_kwh, self.headroom_pu)
+        # Sparing a bystander a sliver of current is not worth any price, so it may be as overloaded as it comes.
+        held_pu = np.where(feeder.bystanders(steps, most_kwh, self.headroom_pu), -np.inf, self.headroom_pu)
+        self.limits = limits = SoftLimits(feeder.gauges, held_pu, best_pu, margins and margins.during(steps), repeats)
         # Scaled to a total, the sites of a class can differ by a vehicle.
         names = [f"{site.site_class}\n{site.vehicles}" if shared_profile else site.name for site in day.sites]
         groups, price_per_kwh = np.unique(names, return_inverse=True)[1], day.price_per_kwh[steps]

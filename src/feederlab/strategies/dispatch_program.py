@@ -10,7 +10,8 @@ from feederlab.arrays import Floats, Ints
 from feederlab.errors import RunError
 
 _SCALE = 1e3  # headroom in thousandths of a pu, and prices per MWh, suit the solver's tolerances
-_SLACK = 1e-5  # in those units, and growing with a large optimum: keeps one stage feasible in the next
+_SLACKS = (1e-5, 1e-4, 1e-3, 1e-2)
+"""In those units, and growing with a large optimum: they keep one stage feasible in the next."""
 
 
 class DispatchProgram:
@@ -85,19 +86,20 @@ class DispatchProgram:
         stages = [row for row, weights in enumerate(self._stages) if weights[self._is_in_a_row].any()]
         for row in stages:
             self._highs.changeRowBounds(row, 0, np.inf)
+        optima: dict[int, float] = {}
         for row in stages:
-            least = self._must_minimise(self._stages[row]) @ self._stages[row]
-            self._highs.changeRowBounds(row, 0, least + _SLACK * max(least / 10, 1))
-        return self._must_minimise(self._cost)
+            optima[row] = self._must_minimise(self._stages[row], optima) @ self._stages[row]
+        return self._must_minimise(self._cost, optima)
 
-    def _must_minimise(self, cost: Floats) -> Floats:
-        solution = self._minimise(cost)
-        if solution is None:
+    def _must_minimise(self, cost: Floats, optima: dict[int, float]) -> Floats:
+        """With the earlier stages' rows held to their optima, or where that is too fine for the solver, near them."""
+        for slack in _SLACKS:
+            for row, least in optima.items():
+                self._highs.changeRowBounds(row, 0, least + slack * max(least / 10, 1))
+            if (solution := self._minimise(cost)) is not None:
+                return solution
             self._highs.clearSolver()  # a basis from an earlier objective can be numerically poor
-            solution = self._minimise(cost)
-        if solution is None:
-            raise RunError(f"HiGHS could not solve the dispatch: {self._highs.getModelStatus().name}")
-        return solution
+        raise RunError(f"HiGHS could not solve the dispatch: {self._highs.getModelStatus().name}")
 
     def _minimise(self, cost: Floats) -> Floats | None:
         self._highs.changeColsCost(len(self._columns), self._columns, cost)

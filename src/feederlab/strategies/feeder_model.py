@@ -4,9 +4,9 @@ from typing import Protocol
 
 import numpy as np
 
-from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.arrays import Bools, Complexes, Floats, Ints
 from feederlab.errors import RunError
-from feederlab.network.gauges import Gauges
+from feederlab.network.gauges import Gauges, Limit
 from feederlab.strategies.base import Day
 
 _MAX_HALVINGS = 30
@@ -50,6 +50,19 @@ class LoadedFeeder:
             found_pu = self._headroom_pu(steps[is_broken], share * max_kwh[:, is_broken])
             best_pu[is_broken] = np.fmax(best_pu[is_broken], found_pu)
         return best_pu
+
+    def bystanders(self, steps: Ints, max_kwh: Floats, without_evs_pu: Floats) -> Bools:
+        """The assets that are overloaded anyway and carry no EVs: their current moves no more than the voltage does."""
+        is_overloaded = (without_evs_pu < 0) & (self.gauges.limit == Limit.OVERLOAD)
+        if not is_overloaded.any():
+            return np.asarray(is_overloaded)
+        before, after = (
+            self._model.levels(steps, self._day.load_kva(steps, share * max_kwh)) for share in (0, _MENDING_SHARES[-1])
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            change = np.abs(after / before - 1)
+        most_of_squared_voltage = np.fmax.reduce(change[:, : self.gauges.channels], axis=1, keepdims=True)
+        return np.asarray(is_overloaded & (change[:, self.gauges.column] <= most_of_squared_voltage))
 
     def slopes_pu_per_kwh(self, steps: Ints, ev_kwh: Floats, gauges: Ints) -> Floats:
         day = self._day

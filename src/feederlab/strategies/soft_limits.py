@@ -43,7 +43,10 @@ class _Rule:
 
 
 class SoftLimits:
-    """Arrays have a row per step and a column per gauge. `best_pu` is the most headroom that charging can give."""
+    """Arrays have a row per step and a column per gauge. `best_pu` is the most headroom that charging can give.
+
+    A gauge with an infinite deficit is not held at all.
+    """
 
     def __init__(
         self, gauges: Gauges, without_evs_pu: Floats, best_pu: Floats, margins: Margins | None, repeats: Ints
@@ -51,10 +54,10 @@ class SoftLimits:
         limits, steps = len(Limit), len(repeats)
         self._limit = gauges.limit
         self.deficit_pu = np.maximum(-without_evs_pu, 0)
-        self.can_mend = (without_evs_pu < 0) & (best_pu >= 0)
+        self.can_mend = (without_evs_pu < 0) & np.isfinite(without_evs_pu) & (best_pu >= 0)
         margin_pu = none = np.zeros_like(without_evs_pu)
         if margins:
-            room_pu = np.where(self.can_mend, best_pu, np.nan_to_num(without_evs_pu, posinf=0))
+            room_pu = np.where(self.can_mend, best_pu, np.nan_to_num(without_evs_pu, posinf=0, neginf=0))
             wanted_pu = margins.widening[:, None] * margins.by_limit_pu[gauges.limit]
             unexplored_pu = np.where(self.can_mend, 0, room_pu - margins.explored_pu)
             margin_pu = np.maximum(np.clip(room_pu / 2, 0, wanted_pu), unexplored_pu / 2)
@@ -74,7 +77,7 @@ class SoftLimits:
         self.stages[-2, self._most_given_up] = self.stages[-1, self._given_up] = 1
 
         # Overvoltage that cannot be mended is not worth shaving at any price.
-        is_deep = ~self.can_mend & (gauges.limit != Limit.OVERVOLTAGE)
+        is_deep = ~self.can_mend & np.isfinite(self.deficit_pu) & (gauges.limit != Limit.OVERVOLTAGE)
         self._rules = [
             _Rule(self.deficit_pu, added[:, gauges.limit], np.where(self.can_mend, 0, margin_pu)),
             _Rule(np.where(is_deep, 0, self.deficit_pu), np.broadcast_to(deepest[gauges.limit], none.shape), none),
