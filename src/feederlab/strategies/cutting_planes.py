@@ -78,6 +78,11 @@ class _Search:
         best_pu = feeder.best_headroom_pu(steps, most_kwh, self.headroom_pu)
         # Sparing a bystander a sliver of current is not worth any price, so it may be as overloaded as it comes.
         held_pu = np.where(feeder.bystanders(steps, most_kwh, self.headroom_pu), -np.inf, self.headroom_pu)
+        # Adding the least to an undervoltage that is there anyway leaves next to no freedom, and searching that
+        # sliver for the other limits takes many times as long.
+        is_lower = feeder.gauges.limit == Limit.UNDERVOLTAGE
+        if (best_pu[:, is_lower] < -_SAME).any():
+            held_pu[:, ~is_lower] = -np.inf
         self.limits = limits = SoftLimits(feeder.gauges, held_pu, best_pu, margins and margins.during(steps), repeats)
         # Scaled to a total, the sites of a class can differ by a vehicle.
         names = [f"{site.site_class}\n{site.vehicles}" if shared_profile else site.name for site in day.sites]
