@@ -71,13 +71,14 @@ def rehearsed(
 
 
 def _in_doubt(day: Day, without_evs_pu: Floats, planned_pu: Floats, is_plugged_in: Bools) -> Bools:
-    """The steps and gauges to rehearse: all of a limit that the plan nears, unless it is broken anyway.
+    """The steps and gauges to rehearse: all of a limit that the plan nears, unless the voltage is too low anyway.
 
     Overvoltage is left out. Where a regulator causes it by answering the EVs, the model would ask for more of them.
     """
     gauges, holds = day.gauges, np.isfinite(planned_pu) & (without_evs_pu >= 0)
     is_voltage, is_rating = gauges.limit == Limit.UNDERVOLTAGE, gauges.limit == Limit.OVERLOAD
-    holds_voltage = (without_evs_pu[is_plugged_in][:, is_voltage] >= 0).all()
-    nears_voltage = holds_voltage and planned_pu[:, is_voltage].min() < _BEYOND_CONTROLS_PU
+    if (without_evs_pu[is_plugged_in][:, is_voltage] < 0).any():
+        return np.zeros(holds.shape, dtype=np.bool_)
+    nears_voltage = planned_pu[:, is_voltage].min() < _BEYOND_CONTROLS_PU
     is_near = (planned_pu >= 0) & (planned_pu < _NEAR_RATING_PU) & (without_evs_pu > _NEAR_RATING_PU)
     return np.asarray(holds & ((is_voltage & nears_voltage) | (is_rating & is_near[:, is_rating].any())))
