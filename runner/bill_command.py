@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 from rich import box
-from rich.console import Console
 from rich.table import Table
 
 from feederlab.errors import InputError
@@ -93,7 +92,7 @@ def _print(found: Bill) -> None:
         for line in month.lines:
             table.add_row(*_cells(line))
         table.add_row("month", "", "", "", f"{month.total:,.2f}", style="bold")
-        Console(markup=False, highlight=False, emoji=False, width=200).print(table)
+        terminal.print_table(table)
     terminal.out.print(f"\nTotal: {found.total:,.2f} {found.currency or ''}".rstrip())
     for note in found.notes:
         terminal.print_note(note)

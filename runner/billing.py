@@ -20,6 +20,8 @@ from feederlab.tariffs.statement import Bill
 from feederlab.tariffs.tariff import Tariff
 from feederlab.tariffs.timetable import Blocks, Timetable
 
+from .flag_errors import by_flag
+
 
 def bill(
     tariff: Tariff | Path | str,
@@ -88,8 +90,7 @@ def _read_load(load: Path, zone: str, **keys: object) -> pd.DataFrame:
         source = PowerSource.model_validate({"file": load, **keys})
         readings = read_meter(source, zone, key="load")
     except ValidationError as error:
-        causes = [(_flag(str(each["loc"][0])), each["msg"].removeprefix("Value error, ")) for each in error.errors()]
-        raise InputError(*(Problem(f"{flag}: {cause}") for flag, cause in causes)) from None
+        raise by_flag(error, _flag) from None
     except InputError as error:
         raise InputError(*(Problem(_with_flags(each.message), each.place) for each in error.problems)) from None
     if len(names := readings["name"].unique()) > 1:

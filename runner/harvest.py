@@ -149,6 +149,6 @@ def _warnings(folder: StrategyFolder) -> list[str]:
 
 
 def _already_broken(summary: pd.DataFrame) -> list[str]:
-    hours = {limit: summary[f"{limit}_hours_without_evs"].max() for limit in (limit.name.lower() for limit in Limit)}
+    hours = {limit: summary[f"{limit}_hours_without_evs"].max() for limit in (limit.label for limit in Limit)}
     broken = [f"{limit} for {hours:,.4g} h" for limit, hours in hours.items() if hours > 0]
     return [f"even without EVs the feeder has {' and '.join(broken)}; see the violations table"] if broken else []

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 from rich import box
-from rich.console import Console
 from rich.table import Table
 
 from feederlab.errors import InputError
@@ -90,5 +89,5 @@ def _print(learned: Learned) -> None:
         for row in learned.errors.dropna(subset="rmse_pu").nlargest(_WORST_SHOWN, "rmse_pu").to_dict("records"):
             errors = (f"{row[name]:.1e}" for name in ("rmse_pu", "max_error_pu"))
             table.add_row(row["meter"], row["phase"], *errors, f"{row['nonzero_slopes']:,}", f"{row['sparsity']:.0%}")
-        Console(markup=False, highlight=False, emoji=False, width=200).print(table)
+        terminal.print_table(table)
     say(f"\nEstimator: {learned.path}\nEvery meter's errors: {errors_path(learned.path)}")

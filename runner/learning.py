@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from feederlab.arrays import Bools
-from feederlab.errors import InputError, Place, Problem
+from feederlab.errors import InputError, Place
 from feederlab.inputs.meter_readings import MeterReadings, read_meter_readings
 from feederlab.inputs.meter_source import MeterSource, flag
 from feederlab.inputs.zones import shown
@@ -17,6 +17,7 @@ from feederlab.network.estimator import StoredEstimator
 from feederlab.network.estimator.screening import IN_SERVICE_PU, in_service, screen
 from feederlab.network.estimator.training import MIN_READINGS, train
 
+from .flag_errors import by_flag
 from .learned import Learned, describe
 from .learned_files import check_destination, write_files
 
@@ -83,8 +84,7 @@ def _source(**options: object) -> MeterSource:
     try:
         return MeterSource.model_validate(options)
     except ValidationError as error:
-        found = [(flag(str(each["loc"][0])), each["msg"].removeprefix("Value error, ")) for each in error.errors()]
-        raise InputError(*(Problem(f"{option}: {cause}") for option, cause in found)) from None
+        raise by_flag(error, flag) from None
 
 
 def _moment(given: date | str) -> datetime:

@@ -47,7 +47,7 @@ def print_results(results: Results) -> None:
         table.add_column(heading.replace(" ", "\n"), justify="right", no_wrap=True)
     for label, holds, cells in comparison_rows(results.summary):
         table.add_row(label, *cells, style="green" if holds else None)
-    _print_table(table)
+    print_table(table)
     for warning in results.warnings:
         err.print(f"warning: {warning}", style="yellow")
     out.print(f"\nReport: {ResultFolder(results.path).report}")
@@ -59,7 +59,7 @@ def print_capacities(capacities: pd.DataFrame, path: Path) -> None:
     table.add_column("What binds")
     for row in capacities.to_dict("records"):
         table.add_row(row["strategy"], f"{row['vehicles']:,}", row["binds"])
-    _print_table(table)
+    print_table(table)
     out.print(f"\nTable: {path}")
 
 
@@ -81,7 +81,7 @@ def _strategy_table() -> Table:
     return table
 
 
-def _print_table(table: Table) -> None:
+def print_table(table: Table) -> None:
     # A narrow terminal may wrap the rows, but must not cut a figure short.
     Console(markup=False, highlight=False, emoji=False, width=200).print(table)
 

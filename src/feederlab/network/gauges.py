@@ -22,6 +22,11 @@ class Limit(IntEnum):
     OVERVOLTAGE = 1
     OVERLOAD = 2
 
+    @property
+    def label(self) -> str:
+        """Its name in tables and columns."""
+        return self.name.lower()
+
 
 @dataclass(frozen=True)
 class Gauges:

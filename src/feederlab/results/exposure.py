@@ -26,7 +26,7 @@ class Exposure:
         self._meters.keep("max_voltage_pu", np.maximum, voltage_pu)
         self._assets.keep("max_loading_pu", np.maximum, loading_pu)
         for excess in found:
-            tally, name = self._assets if excess.limit == Limit.OVERLOAD else self._meters, excess.limit.name.lower()
+            tally, name = self._assets if excess.limit == Limit.OVERLOAD else self._meters, excess.limit.label
             tally.count(f"{name}_hours", excess.with_evs_pu > 0, self._step_h)
             tally.count(f"{name}_hours_without_evs", excess.without_evs_pu > 0, self._step_h)
             tally.count(f"{name}_hours_from_evs", excess.is_from_evs, self._step_h)

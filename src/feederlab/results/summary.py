@@ -111,7 +111,7 @@ def _later_figures(folder: StrategyFolder, step_h: float) -> dict[str, Any]:
     if len(assets):
         busiest = assets.iloc[int(assets["max_loading_pu"].argmax())]
         figures |= {"max_loading_pu": busiest["max_loading_pu"], "max_loading_asset": busiest["asset"]}
-    for limit in (limit.name.lower() for limit in Limit):
+    for limit in (limit.label for limit in Limit):
         rows = violations[violations["limit"] == limit]
         figures[f"{limit}_hours_without_evs"] = (rows["excess_without_evs_pu"] > 0).sum() * step_h
         figures[f"{limit}_hours_from_evs"] = rows["from_evs"].sum() * step_h

@@ -50,7 +50,7 @@ def violation_rows(times: pd.DatetimeIndex, found: list[Excess]) -> pd.DataFrame
         names, added_pu = np.array(excess.names, dtype=object), excess.added_pu
         columns = {
             "time": times,
-            "limit": excess.limit.name.lower(),
+            "limit": excess.limit.label,
             "excess_pu": np.maximum(worst_pu, 0),
             "excess_at": np.where(worst_pu > 0, names[excess.with_evs_pu.argmax(axis=1)], ""),
             "excess_without_evs_pu": np.maximum(before_pu, 0),
