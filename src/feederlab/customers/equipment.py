@@ -1,0 +1,62 @@
+"""What a class of sites has beside a pooled fleet, as plain numbers."""
+
+from dataclasses import dataclass
+
+from feederlab.customers.sites import Window
+
+
+@dataclass(frozen=True)
+class Record:
+    """One vehicle's stay at a charger. Times are seconds since 1970 UTC."""
+
+    name: str
+    arrival_s: int
+    departure_s: int
+    kwh: float
+    max_kw: float
+    charger: str | None = None
+    site: str | None = None
+    """The one site where it took place. Without it, every site of the class has this stay."""
+    progress: tuple[tuple[int, float], ...] = ()
+    """How it was charged: seconds since arrival and the kWh by then, from (0, 0) on, with steady power in between.
+
+    Without it, at `max_kw` from arrival.
+    """
+
+
+@dataclass(frozen=True)
+class Storage:
+    """A battery, or a fleet's batteries as one. Power is at the grid's side, and energy in the cells."""
+
+    usable_kwh: float
+    """Above the reserve. All its other energies are counted from there too."""
+    reserve_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    self_discharge_per_day: float
+    wear_per_kwh: float
+    """What its owner reckons each kWh discharged to cost. It is on no bill."""
+    initial_kwh: float
+
+
+@dataclass(frozen=True)
+class V2gFleet:
+    storage: Storage
+    window: Window
+    driving_kwh: float
+    """Taken from the cells at each departure."""
+    departure_kwh: float
+    """The least that they should hold then."""
+
+
+@dataclass(frozen=True)
+class Equipment:
+    records: tuple[Record, ...] = ()
+    """In order of arrival."""
+    v2g: V2gFleet | None = None
+    battery: Storage | None = None
+    pv_kw: tuple[float, ...] = ()
+    """What its PV can give in each step of the study."""
+    export_limit_kw: float | None = None
