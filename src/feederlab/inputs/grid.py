@@ -61,7 +61,9 @@ class Grid:
         return self.cells.take(index.ravel())
 
 
-def read_grids(data: bytes, path: Path, encoding: str | None, encoding_advice: str) -> list[Grid]:
+def read_grids(
+    data: bytes, path: Path, encoding: str | None, encoding_advice: str, delimiter: str | None = None
+) -> list[Grid]:
     """A grid for each sheet of a workbook, or else one. The content tells the format, not the file's name."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError.at(Place(path), "this is an old or password-protected Excel file; save it as xlsx or CSV")
@@ -71,7 +73,7 @@ def read_grids(data: bytes, path: Path, encoding: str | None, encoding_advice: s
         return [_parquet(data, path)]
     guessed = encoding is None and text.is_legacy(data)
     content = text.decode_legacy(data, path) if guessed else text.decode(data, path, encoding, encoding_advice)
-    return [replace(_delimited(content, path), encoding_is_guessed=guessed)]
+    return [replace(_delimited(content, path, delimiter), encoding_is_guessed=guessed)]
 
 
 def _grid(path: Path, cells: pa.Array, counts: Ints, lines: Ints) -> Grid:
@@ -88,7 +90,7 @@ def _strings(cells: list[str]) -> pa.Array:
     return pa.array(cells, pa.large_string())
 
 
-def _from_rows(path: Path, rows: _Rows) -> Grid:
+def grid_from_rows(path: Path, rows: _Rows) -> Grid:
     chunks, pending, counts, lines, total = [], [], [], [], 0
     for line, row in rows:
         pending += row
@@ -104,16 +106,16 @@ def _from_rows(path: Path, rows: _Rows) -> Grid:
     return _grid(path, cells, np.array(counts, dtype=np.int64), np.array(lines, dtype=np.int64))
 
 
-def _delimited(content: str, path: Path) -> Grid:
+def _delimited(content: str, path: Path, delimiter: str | None) -> Grid:
     limits.require_within(content.count("\n"), limits.ROWS, "rows", Place(path))
     lines = unicodedata.normalize("NFC", content).split("\n")  # macOS stores accents apart from letters
     if stated := re.fullmatch(r'"?sep=([^"])"?[,;\t]*', lines[0], re.IGNORECASE):  # Excel's own hint
         delimiter, lines[0] = stated[1], ""
-    else:
+    elif delimiter is None:
         delimiter = _delimiter(lines)
     limits.require_within(content.count(delimiter), limits.CELLS, "cells", Place(path))
     limits.require_within(max(lines, key=len).count(delimiter), limits.COLUMNS, "columns", Place(path))
-    return replace(_from_rows(path, _split(lines, delimiter, path)), delimiter=delimiter)
+    return replace(grid_from_rows(path, _split(lines, delimiter, path)), delimiter=delimiter)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -157,7 +159,7 @@ def _workbook(data: bytes, path: Path) -> list[Grid]:
             for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # many programs state a wrong size
                 rows = enumerate(islice(sheet.iter_rows(values_only=True), 2**20), start=1)
-                grid = _from_rows(path, ((line, [_cell_text(cell) for cell in row]) for line, row in rows))
+                grid = grid_from_rows(path, ((line, [_cell_text(cell) for cell in row]) for line, row in rows))
                 grids.append(replace(grid, sheet=sheet.title))
     except InputError:
         raise

@@ -1,6 +1,7 @@
 """Where a table of values starts and ends: its sheet, titles, header, row of units and footer."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -19,20 +20,26 @@ _VOLTAGE_UNITS = ("v", "kv", "pu")
 _TIME_WORDS = {*words("ts t start end period mtu interval epoch unix utc datum zeit fecha hour he hr day month")}
 
 
-def find_table(data: bytes, request: Request) -> Table:
-    """The table of values in a source's file."""
+def find_grid(data: bytes, request: Request, holds_table: Callable[[Grid], bool], delimiter: str | None = None) -> Grid:
+    """The cells of a source's file, or of the one sheet that is meant."""
     source, path = request.source, request.source.file
     assert path is not None
-    grids = read_grids(data, path, source.encoding, f"set {request.setting('encoding')} to the file's own")
+    grids = read_grids(data, path, source.encoding, f"set {request.setting('encoding')} to the file's own", delimiter)
     if source.sheet is not None:
         if grids and grids[0].sheet is None:
             raise InputError.at(Place(path), f"{request.setting('sheet')} is set, but this is not a workbook")
         names = [str(grid.sheet) for grid in grids]
         grids = [grids[choose(source.sheet, names, "sheet", Place(path), request.setting("sheet"))]]
-    grid, *rivals = sheets_with(grids, path, lambda grid: _header_row(grid) is not None)
+    grid, *rivals = sheets_with(grids, path, holds_table)
     if rivals:
         sheets = listing(str(each.sheet) for each in (grid, *rivals))
         raise InputError.at(Place(path), f"the sheets {sheets} all hold tables; set {request.setting('sheet')}")
+    return grid
+
+
+def find_table(data: bytes, request: Request) -> Table:
+    """The table of values in a source's file."""
+    grid = find_grid(data, request, lambda grid: _header_row(grid) is not None)
     if len(grid.lines) == 1 and grid.widths[0] in DAYS_BY_COUNT and all(map(is_number, grid.top[0])):
         count = int(grid.widths[0])  # a day's values in one row
         grid = replace(
@@ -44,11 +51,16 @@ def find_table(data: bytes, request: Request) -> Table:
     header_row = _header_row(grid)
     if header_row is None:
         message = "found no rows of times and values; a table needs a header, and stamps such as 2024-07-01 16:00"
-        raise InputError.at(Place(path, int(grid.lines[0])), f"{message}. It begins {listing(grid.top[0], 4)}")
-    table = _without_footer(_with_units_row(Table.below(grid, header_row)), request)
+        raise InputError.at(Place(grid.path, int(grid.lines[0])), f"{message}. It begins {listing(grid.top[0], 4)}")
+    table = table_below(grid, header_row, request)
     if len(overlong := table.overlong_rows()):
         raise InputError.at(table.place(overlong[0]), table.overlong_message(overlong[0]))
     return table
+
+
+def table_below(grid: Grid, header_row: int, request: Request) -> Table:
+    """The rows between a header, with its row of units, and the totals and remarks at the foot."""
+    return _without_footer(_with_units_row(Table.below(grid, header_row)), request)
 
 
 def names_time(heading: str) -> bool:

@@ -27,6 +27,10 @@ def is_number(text: str) -> bool:
     return len(text) < 60 and _NUMBER.fullmatch(text) is not None
 
 
+def is_blank(text: str) -> bool:
+    return text.lower() in _BLANKS
+
+
 def numeric_columns(table: Table, columns: list[int]) -> list[int]:
     """Those of the columns that hold a number in some of a hundred rows from all over the table."""
     sample = table.where(np.unique(np.linspace(0, len(table) - 1, 100).astype(np.int64)))

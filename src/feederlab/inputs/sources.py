@@ -52,6 +52,9 @@ def _power_unit(name: str) -> str:
 
 
 PowerUnit = Annotated[str, AfterValidator(_power_unit)]
+Encoding = Annotated[str, AfterValidator(_encoding)]
+DecimalMark = Annotated[Literal["point", "comma"], _Folded]
+DateOrder = Annotated[Literal["dmy", "mdy", "ymd"], _Folded]
 
 
 def _multipliers(value: object) -> object:
@@ -75,9 +78,9 @@ class Source(Spec):
 
     column: str | None = None
     sheet: str | None = None
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    decimal: Annotated[Literal["point", "comma"], _Folded] | None = None
-    date_order: Annotated[Literal["dmy", "mdy", "ymd"], _Folded] | None = None
+    encoding: Encoding | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
     timezone: Timezone | None = None
     """The zone of stamps that carry no offset."""
 

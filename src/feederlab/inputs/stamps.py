@@ -63,11 +63,15 @@ def stated_zone(layout: Layout, request: Request) -> tzinfo | None:
     """The zone that the headings, a column of zones or the titles name."""
     table = layout.table
     column = "" if layout.zone is None else " ".join(table.distinct(layout.zone)[0][:2])
-    title = re.search(r"(?i)(?:time ?zone|(?:time|stamp)s? (?:are )?in)\W+([\w/+:-]+)", table.titles)
-    for text in (layout.time_headings, column, title[1] if title else ""):
+    for text in (layout.time_headings, column):
         if zone := zones.zone_in(text, request.clock(), request.year):
             return zone
-    return None
+    return zone_in_titles(table, request)
+
+
+def zone_in_titles(table: Table, request: Request) -> tzinfo | None:
+    title = re.search(r"(?i)(?:time ?zone|(?:time|stamp)s? (?:are )?in)\W+([\w/+:-]+)", table.titles)
+    return zones.zone_in(title[1], request.clock(), request.year) if title else None
 
 
 def read_stamps(layout: Layout, request: Request) -> Stamps:
@@ -141,7 +145,7 @@ def _read(
     typical_year = None
     if dated:
         codes_of = {spelling.date: code for code, spelling in reversed(list(enumerate(spellings)))}
-        days, typical_year, problem = _days(sorted(codes_of, key=codes_of.__getitem__), request, order)
+        days, typical_year, problem = read_days(sorted(codes_of, key=codes_of.__getitem__), request, order)
         if problem:
             raise fault(codes_of[problem[0]], problem[1])
     return Stamps(
@@ -153,7 +157,7 @@ def _read(
     )
 
 
-def _days(
+def read_days(
     texts: list[str], request: Request, order: str | None
 ) -> tuple[dict[str, int | None], int | None, tuple[str, str] | None]:
     """Each date's day number, the year that stands in for a missing one, and the first faulty date."""

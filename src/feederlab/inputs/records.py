@@ -1,0 +1,133 @@
+"""Charging records, from ACN-Data or any table with a row for each stay."""
+
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+from feederlab.customers.equipment import Record
+from feederlab.errors import InputError, Place
+from feederlab.inputs import zones
+from feederlab.inputs.record_rows import RecordMaker, Row, UnusableRowError, read_rows
+from feederlab.inputs.record_shift import shifted
+from feederlab.inputs.record_source import RecordSource
+from feederlab.inputs.record_table import RecordTable, read_record_table
+from feederlab.inputs.request import Request
+from feederlab.inputs.sources import Source
+from feederlab.study.calendar import Calendar
+
+_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Unusable:
+    place: Place
+    """In JSON, its line is the record's number, from 1."""
+
+    name: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Records:
+    usable: tuple[Record, ...]
+    """In order of arrival. Their names differ."""
+
+    unusable: tuple[Unusable, ...]
+    notes: list[str]
+    timezone: str | None = None
+    """Where they took place, if the file names one zone for all."""
+
+
+def read_records(source: RecordSource, timezone: str) -> Records:
+    """Every record of a file, usable or not. `timezone` is the study's."""
+    keys = {key: getattr(source, key) for key in ("file", "sheet", "encoding", "decimal", "date_order", "timezone")}
+    request = Request(Source.model_construct(**keys), "", timezone, date.today().year)
+    found = read_record_table(source, request)
+    rows, maker = read_rows(found, source, request), RecordMaker(source)
+    usable: dict[str, Record] = {}
+    faults: list[tuple[Row, UnusableRowError]] = []
+    seen: dict[Hashable, Row] = {}
+    for number, row in enumerate(rows):
+        name, identity = row.id or row.where, _identity(found, number, row)
+        is_taken = name in usable
+        while name in usable:
+            name += f" ({row.where})"
+        try:
+            if identity in seen:
+                raise UnusableRowError("duplicate", f"of {seen[identity].where}")
+            usable[name] = maker.record(row, name)
+        except UnusableRowError as fault:
+            faults.append((row, fault))
+            continue
+        seen[identity] = row
+        if is_taken:
+            maker.adjusted[f"ids that are already taken get their {found.counted_in} added"] += [row.where]
+    if not usable:
+        raise InputError.at(rows[0].place, f"no record is usable: {_summary(faults)}")
+    if faults:
+        request.note(f"{len(faults):,} of {len(rows):,} records cannot be used: {_summary(faults)}")
+    for remark, places in maker.adjusted.items():
+        request.note(f"{remark}: {len(places):,}, first at {places[0]}")
+    return Records(
+        tuple(sorted(usable.values(), key=lambda record: record.arrival_s)),
+        tuple(Unusable(row.place, row.id or row.where, str(fault)) for row, fault in faults),
+        request.notes,
+        _home_zone(found, request),
+    )
+
+
+def records_during(records: Records, source: RecordSource, calendar: Calendar) -> tuple[tuple[Record, ...], list[str]]:
+    """The records that arrive within the calendar once `first_day` is its first day, and notes on them."""
+    local = ZoneInfo(calendar.timezone)
+    home = ZoneInfo(records.timezone) if records.timezone and source.first_day else local
+    first_day = source.first_day or calendar.start
+    days, end_s = (calendar.start - first_day).days, calendar.instant_s(calendar.days)
+    moved = [shifted(record, days, home, local) if source.first_day else record for record in records.usable]
+    pairs = [
+        (new, old) for new, old in zip(moved, records.usable, strict=True) if calendar.start_s <= new.arrival_s < end_s
+    ]
+    first, last = (datetime.fromtimestamp(records.usable[at].arrival_s, home).date() for at in (0, -1))
+    last_day = date.fromordinal(first_day.toordinal() + calendar.days - 1)
+    held, taken = f"the file's arrivals run from {first} to {last}", f"from {first_day} to {last_day}"
+    if not pairs:
+        advice = "set `first_day` to the day of the file that the study's first day should take"
+        raise InputError.at(Place(source.file), f"no record arrives {taken}, and {held}; {advice}")
+    notes = [f"{len(pairs):,} of {len(moved):,} usable records arrive {taken}"] if len(pairs) < len(moved) else []
+    if first_day < first or last < last_day:
+        notes.append(f"{held}, so some days {taken} have none")
+    if days % 7:
+        notes.append(
+            f"`first_day` is a {first_day:%A} and the study starts on a {calendar.start:%A}, so weekdays differ"
+        )
+    if lost := [new.name for new, old in pairs if old.progress and not new.progress]:
+        remark = "stays that a clock change makes shorter than their measured charging are charged at full power"
+        notes.append(f"{remark}: {len(lost):,}, first {lost[0]!r}")
+    moment = datetime.fromtimestamp(calendar.start_s, local)
+    if records.timezone and moment.astimezone(ZoneInfo(records.timezone)).utcoffset() != moment.utcoffset():
+        effect = "keep their times of day" if source.first_day else "fall at other times of day without `first_day`"
+        notes.append(f"the records are from {records.timezone}, and in {calendar.timezone} they {effect}")
+    during = sorted((new for new, _ in pairs), key=lambda record: record.arrival_s)
+    return tuple(during), [f"{source.file.name}: {note}" for note in notes]
+
+
+def _identity(found: RecordTable, number: int, row: Row) -> Hashable:
+    """What duplicates share. Without an id, any cell may be what tells two vehicles apart."""
+    if not row.id:
+        return tuple(found.table.grid.row(found.table.rows[number]))
+    stamps = (row.arrival.instant_s, row.departure.instant_s)
+    return (row.id, row.charger, row.site, *stamps, row.energy.value, row.power.value, row.sequence.text)
+
+
+def _summary(faults: list[tuple[Row, UnusableRowError]]) -> str:
+    counts = ", ".join(f"{kind} ({count:,})" for kind, count in Counter(f.kind for _, f in faults).most_common())
+    firsts = (f"{f'{row.id[:60]!r} at ' if row.id else ''}{row.where}, {fault}" for row, fault in faults[:_NAMED])
+    return f"{counts}. {'The first are' if len(faults) > _NAMED else 'See'} {'; '.join(firsts)}"
+
+
+def _home_zone(found: RecordTable, request: Request) -> str | None:
+    column = found.columns.stamps["arrival"].zone
+    names = set() if column is None else set(found.table.distinct(column)[0]) - {""}
+    zone = zones.zone_in(names.pop(), request.clock(), request.year) if len(names) == 1 else None
+    return zone.key if isinstance(zone, ZoneInfo) else None
