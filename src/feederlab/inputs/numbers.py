@@ -37,6 +37,12 @@ def numeric_columns(table: Table, columns: list[int]) -> list[int]:
     return [column for column in columns if any(map(is_number, sample.texts(column)))]
 
 
+def holds_number(table: Table, column: int) -> Bools:
+    """Which rows of a column spell a number, with either decimal mark."""
+    bare = _undecorated(table.cells(column), [table.headings[column]])
+    return _matches(bare, _SPELLINGS["point"]) | _matches(bare, _SPELLINGS["comma"])
+
+
 def read_numbers(table: Table, columns: list[int], request: Request) -> Floats:
     """The values in some columns, rows by columns. A blank, or a mark for one such as `N/A`, is NaN."""
     cells = table.cells(*columns)

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from feederlab.errors import InputError, Place
 from feederlab.inputs import dates
+from feederlab.inputs.numbers import is_number
 from feederlab.inputs.request import Request
 from feederlab.inputs.table import Table, choose, folded, listing
 
@@ -64,7 +66,8 @@ class Columns:
 def roles_named(headings: list[str], chosen: Mapping[str, str]) -> int:
     """How many roles a row of cells would name as a header."""
     names = {folded(heading) for heading in headings}
-    usual = {role for role, tiers in _NAMES.items() for name in tiers if any(_fits(name, each) for each in headings)}
+    worded = [heading for heading in headings if heading and not is_number(heading)]
+    usual = {role for role, tiers in _NAMES.items() for name in tiers if any(_fits(name, each) for each in worded)}
     return len(usual | {role for role, heading in chosen.items() if folded(heading) in names})
 
 
@@ -74,9 +77,14 @@ def find_columns(table: Table, chosen: Mapping[str, str], place: Place, request:
 
 
 def _fits(pattern: str, heading: str) -> bool:
+    return any(re.fullmatch(pattern, name) for name in _spellings(heading))
+
+
+@lru_cache(maxsize=4096)
+def _spellings(heading: str) -> frozenset[str]:
     # Brackets hold units, formats and zones, unless they tell a plan from what happened.
     plain = re.sub(rf"(?i)[(\[](?![^)\]]*(?:{_WISH}|estim|plan|expect|av[eg]|mean|/kw))[^)\]]*[)\]]", "", heading[:80])
-    return any(re.fullmatch(pattern, folded(each)) for each in (heading[:80], plain))
+    return frozenset((folded(heading[:80]), folded(plain)))
 
 
 class _Search:

@@ -3,6 +3,7 @@
 import json
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from feederlab.errors import InputError, Place
@@ -16,7 +17,7 @@ _CURRENT = "chargingCurrent"
 
 def is_json(data: bytes) -> bool:
     start = data[:4096].translate(None, b"\0\xef\xbb\xbf\xfe\xff")  # whatever the Unicode encoding
-    return re.match(rb'\s*(\{\s*["\'}]|\[\s*[\[{\]])', start) is not None
+    return re.match(rb'(\s*(//|```).*\n)*\s*(\{\s*["\'}]|\[\s*[\[{\]])', start) is not None
 
 
 def read_json(data: bytes, path: Path, request: Request) -> tuple[Table, list[object]]:
@@ -26,6 +27,7 @@ def read_json(data: bytes, path: Path, request: Request) -> tuple[Table, list[ob
     encoding = request.source.encoding
     is_guessed = encoding is None and text.is_legacy(data)
     content = text.decode_legacy(data, path) if is_guessed else text.decode(data, path, encoding)
+    content = re.sub(r"(?m)^[ \t]*(//|```).*", "", content).rstrip()  # comments, and the fence of pasted text
     items = [item if isinstance(item, dict) else {} for item in _items(_parse(content, path, request), path, request)]
     keys = list(dict.fromkeys(key for item in items for key in item if key != _CURRENT))
     if not keys:
@@ -33,7 +35,7 @@ def read_json(data: bytes, path: Path, request: Request) -> tuple[Table, list[ob
     limits.require_within(len(items) * len(keys), limits.CELLS, "cells", Place(path))
     # The last cell keeps an empty record from being taken for a blank row.
     rows = ([*(_cell(item.get(key)) for key in keys), "."] for item in [{key: key for key in keys}, *items])
-    table = Table.below(grid_from_rows(path, enumerate(rows)), 0)
+    table = Table.below(replace(grid_from_rows(path, enumerate(rows)), encoding_is_guessed=is_guessed), 0)
     return table, [items[number - 1].get(_CURRENT) for number in table.lines]
 
 
@@ -45,15 +47,16 @@ def _parse(content: str, path: Path, request: Request) -> object:
     except (RecursionError, ValueError):
         raise InputError.at(Place(path), "this JSON is nested too deeply, or holds an endless number") from None
     # The ACN-Data website ends a download after a record and its comma.
-    body = re.sub(r"\}[\s,]*(\]\s*\}?)?$", "}", content[-200:].rstrip())
-    for closing in ("]", "]}"):
+    body = content[:-200] + re.sub(r",(?=[\s\]}]*$)", "", content[-200:])
+    for closing in ("", "]", "]}", "}"):
         with suppress(ValueError, RecursionError):
-            document = json.loads(content[:-200] + body + closing)
-            request.note("its list of records is not closed properly, so the download may have been cut short")
+            document = json.loads(body + closing)
+            if closing:
+                request.note("its list of records is not closed, so the download may have been cut short")
             return document
     with suppress(ValueError, RecursionError):
         return [json.loads(line) for line in content.split("\n") if line.strip()]
-    is_cut = fault.pos >= len(content.rstrip()) or "\n" not in content[fault.pos :].rstrip()
+    is_cut = fault.pos >= len(content) or fault.msg.startswith("Unterminated")
     cause = f"this is not valid JSON ({fault.msg.removesuffix(' at').lower()} at column {fault.colno})"
     raise InputError.at(Place(path, fault.lineno), cause + ("; it may be cut short within a record" if is_cut else ""))
 

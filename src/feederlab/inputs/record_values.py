@@ -7,7 +7,7 @@ import numpy as np
 
 from feederlab.arrays import Floats
 from feederlab.errors import InputError
-from feederlab.inputs.numbers import is_blank, is_number, read_numbers
+from feederlab.inputs.numbers import holds_number, is_blank, read_numbers
 from feederlab.inputs.record_source import RecordSource
 from feederlab.inputs.request import Request
 from feederlab.inputs.table import Table
@@ -36,7 +36,7 @@ def read_amounts(table: Table, column: int | None, role: str, source: RecordSour
     if column is None:
         return [Amount("", None)] * len(table)
     texts, heading = table.texts(column), table.headings[column]
-    rows = np.flatnonzero([is_number(text) for text in texts])
+    rows = np.flatnonzero(holds_number(table, column))
     values = np.full(len(table), np.nan)
     if len(rows):
         values[rows] = read_numbers(table.where(rows), [column], request)[:, 0]
@@ -68,6 +68,8 @@ def read_sequences(table: Table, column: int | None, source: RecordSource, reque
 
 
 def _numbers(text: str, commas_part: bool) -> Floats | None:
+    if commas_part and not text.startswith("[") and re.search(r"\d,\d", text) and re.search(r"\d[\s;]+\d", text):
+        return None  # beside another separator, this comma is part of a number
     cells = re.findall(r"[^\s;]+", text.strip("[]").replace(",", " " if commas_part else "."))
     try:
         values = np.array([float(cell) for cell in cells])
