@@ -28,6 +28,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/glm_scaling.py
 	$(BIN)/python benchmarks/estimator_fit.py --rows 20
 	$(BIN)/python benchmarks/estimator_slopes.py
+	$(BIN)/python benchmarks/rescheduling.py
 
 # Needs uv.
 lock:

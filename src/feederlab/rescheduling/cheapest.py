@@ -2,10 +2,18 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from feederlab.arrays import Ints
+from feederlab.errors import InputError
+from feederlab.rescheduling.ceilings import Ceilings
+from feederlab.rescheduling.exact import MOST_CHOICES, branch_and_cut
+from feederlab.rescheduling.incumbent import Incumbent
 from feederlab.rescheduling.master import Master
+from feederlab.rescheduling.packing import Packer
 from feederlab.rescheduling.placing import Readings
-from feederlab.rescheduling.program import Program, minimum
-from feederlab.rescheduling.sequences import Charge, Rescheduled, check_stays
+from feederlab.rescheduling.program import Program
+from feederlab.rescheduling.sequences import Charge, Rescheduled, check_stays, relative_gap
 from feederlab.tariffs.costs import Cost, Expression
 
 
@@ -17,15 +25,39 @@ def reschedule(
     gap: float = 0.01,
     offset: float = 0.0,
 ) -> Rescheduled:
+    """Minimise `cost_of` the charges' summed kWh in each step. The result is never dearer than the record.
+
+    The search stops at a relative `gap`, judged without `offset`, or after a fixed effort. The cost's own variables
+    are given no values: minimise it once more at the load that is returned.
+    """
     check_stays(charges, steps)
-    readings, program = Readings(charges, steps), Program.of(cost_of, steps)
-    highs, schedules, bound, costs = program.highs(), [readings.recorded], None, []
-    if readings.bands:
-        relaxed = Master(readings, program, readings.recorded).solve(gap / 4, offset)
-        schedules, bound = [*schedules, relaxed.schedule], relaxed.bound
-    for schedule in schedules:
-        kwh = readings.load_kwh(schedule)
-        highs.changeColsBounds(steps, program.load, kwh, kwh)
-        costs.append(minimum(highs))
-    best = min(costs)
-    return Rescheduled(readings.by_charge(schedules[costs.index(best)]), best, best if bound is None else bound, offset)
+    readings = Readings(charges, steps)
+    best, bound = improve(readings, Program.of(cost_of, steps), readings.recorded, gap, offset)
+    return Rescheduled(readings.by_charge(best.schedule), best.objective, bound, offset)
+
+
+def improve(
+    readings: Readings, program: Program, start: Ints, gap: float, offset: float = 0.0
+) -> tuple[Incumbent, float]:
+    """The best schedule found and a bound. Only `start` need be feasible."""
+    if not (gap >= 0 and np.isfinite(offset)):
+        raise InputError.at(None, f"gap must be 0 or more and offset finite, not {gap} and {offset}")
+    best = Incumbent(readings, program, start)
+    if not readings.bands:
+        return best, best.objective
+    # Most of the gap is left for rounding to whole placings.
+    relaxed = Master(readings, program, start).solve(gap / 4, offset)
+    bound = relaxed.bound
+
+    def is_done() -> bool:
+        return relative_gap(best.objective, bound, offset) <= gap
+
+    best.offer(relaxed.schedule)
+    packer = Packer(readings, Ceilings(program, relaxed.duals), best)
+    packer.pack(relaxed, is_done)
+    packer.settle()
+    if not is_done() and readings.choices <= MOST_CHOICES:
+        bound = max(bound, branch_and_cut(readings, program, best, gap, offset))
+    packer.settle()
+    best.offer(readings.recorded, wins_ties=True)
+    return best, min(bound, best.objective)

@@ -59,6 +59,7 @@ class Readings:
         drawing = [charge for charge in charges if charge.recorded_kwh.any()]
         self.bands = [Band.of(charge) for charge in drawing]
         self.counts = np.array([len(band.kwh) for band in self.bands], dtype=np.int64)
+        self.choices = sum(band.step.size for band in self.bands)
         self.starts = np.cumsum(self.counts) - self.counts
         self.parts = [slice(start, start + count) for start, count in zip(self.starts, self.counts, strict=True)]
         self.owner = np.repeat(np.arange(len(drawing)), self.counts)

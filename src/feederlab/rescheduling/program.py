@@ -15,6 +15,7 @@ from feederlab.errors import InputError, RunError
 from feederlab.tariffs.costs import Cost, Expression
 
 Highs = Any  # highspy is not typed
+_Status = highspy.HighsModelStatus
 
 
 @dataclass(frozen=True)
@@ -105,9 +106,13 @@ def make_integer(highs: Highs, columns: Ints) -> None:
 def minimum(highs: Highs) -> float:
     """Infinite if the program is infeasible."""
     highs.run()
+    if highs.getModelStatus() not in (_Status.kOptimal, _Status.kInfeasible):
+        # A warm start can stall where a cold one does not.
+        highs.clearSolver()
+        highs.run()
     status = highs.getModelStatus()
-    if status == highspy.HighsModelStatus.kInfeasible:
+    if status == _Status.kInfeasible:
         return np.inf
-    if status != highspy.HighsModelStatus.kOptimal:
+    if status != _Status.kOptimal:
         raise RunError(f"no schedule was found: HiGHS ended with {highs.modelStatusToString(status)!r}")
     return float(highs.getObjectiveValue())

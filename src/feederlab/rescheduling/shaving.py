@@ -1,7 +1,6 @@
 """Peak shaving in two stages: Kara et al., 2015, section 5.1."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -9,8 +8,10 @@ from scipy import sparse
 
 from feederlab.arrays import Bools, Floats
 from feederlab.errors import InputError
-from feederlab.rescheduling.cheapest import reschedule
-from feederlab.rescheduling.sequences import Charge, Pool, Shaved, check_stays, summed_kwh
+from feederlab.rescheduling.cheapest import improve
+from feederlab.rescheduling.placing import Readings
+from feederlab.rescheduling.program import Program
+from feederlab.rescheduling.sequences import Charge, Pool, Shaved, check_stays, relative_gap, summed_kwh
 from feederlab.tariffs.costs import Cost, Expression
 
 
@@ -34,13 +35,15 @@ def shave_peak(
     if not is_peak.any():
         return Shaved([charge.recorded_kwh.copy() for charge in charges], list(map(_at_once, pools)), 0.0, 0.0)
     stages = _Stages(pools, is_peak, np.full(steps, other_kwh, float))
-    first = reschedule(charges, steps, stages.peak, gap=gap)
-    moved = [replace(charge, recorded_kwh=kwh) for charge, kwh in zip(charges, first.kwh, strict=True)]
-    second = reschedule(moved, steps, lambda kwh: stages.energy(kwh, first.objective), gap=gap)
-    kwh = summed_kwh(charges, second.kwh, steps)
+    readings = Readings(charges, steps)
+    first, first_bound = improve(readings, Program.of(stages.peak, steps), readings.recorded, gap)
+    capped = Program.of(lambda kwh: stages.energy(kwh, first.objective), steps)
+    second, second_bound = improve(readings, capped, first.schedule, gap)
+    kwh = readings.load_kwh(second.schedule)
     pool_kwh = stages.earliest(kwh, first.objective)
-    peak_kwh = (kwh + summed_kwh(pools, pool_kwh, steps) + other_kwh)[is_peak].max()
-    return Shaved(second.kwh, pool_kwh, float(peak_kwh), max(first.gap, second.gap))
+    peak_kwh = float((kwh + summed_kwh(pools, pool_kwh, steps) + other_kwh)[is_peak].max())
+    proven = max(relative_gap(peak_kwh, first_bound), relative_gap(second.objective, second_bound))
+    return Shaved(readings.by_charge(second.schedule), pool_kwh, peak_kwh, proven)
 
 
 def _at_once(pool: Pool) -> Floats:
