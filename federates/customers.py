@@ -1,12 +1,12 @@
-"""A customer federate: hosts some of the sites, and publishes what their vehicles draw."""
+"""A customer federate: hosts some of the sites, and publishes what their devices draw."""
 
-from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from feederlab.arrays import Floats
 from feederlab.customers.host import SiteHost
-from feederlab.customers.sites import horizon_days
+from feederlab.customers.sites import Site, horizon_days
 from feederlab.results.journal import write_day
 from feederlab.study.setup import Setup
 from feederlab.tariffs.curves import PriceCurves
@@ -14,29 +14,54 @@ from feederlab.tariffs.curves import PriceCurves
 from .link import Link, Turn, joined
 from .process import Process, log, run_process
 
+if TYPE_CHECKING:
+    from feederlab.customers.retail_host import RetailHost
+
 
 def charge(process: Process) -> None:
     setup, calendar = process.inputs.setup, process.simulated
-    if not process.manifest["has_vehicles"]:
-        setup = replace(setup, sites=tuple(replace(site, daily_kwh=0.0) for site in setup.sites))
     group = setup.customer_groups()[process.name]
-    host = SiteHost(
-        setup, group, process.inputs.building_kw, rescales=process.manifest.get("rescales_schedules", False)
-    )
-    nothing = np.zeros(group.stop - group.start)
-    with joined(process, ["p_kw", "q_kvar"], ["dso/beta", "dso/alpha", "dso/schedule_kw"]) as link:
+    has_devices, nothing = any(site.has_devices for site in setup.sites[group]), np.zeros(group.stop - group.start)
+    publishes, subscribes = ["p_kw", "q_kvar"], ["dso/beta", "dso/alpha", "dso/schedule_kw"]
+    if has_devices:
+        publishes, subscribes = [*publishes, "states_kwh"], [*subscribes, "dso/stays_kwh"]
+    with joined(process, publishes, subscribes) as link:
+        host, choices = _host(process, group)
         for simulated_day in range(calendar.days):
             day, steps = simulated_day - process.manifest["history_days"], calendar.steps_of(simulated_day)
-            charging = None
+            charging, kw = None, np.broadcast_to(nothing, (steps.stop - steps.start, len(nothing)))
             for step in range(steps.start, steps.stop):
                 link.take_turn(step, Turn.CHARGE, "charging at")
                 if day >= 0 and charging is None:
-                    charging = host.charge(day, _signal(link, setup, group, day, step))
-                link.publish("p_kw", step, charging.ev_kw[step - steps.start] if charging else nothing)
+                    pinned = link.receive_parts("dso/stays_kwh", step, len(setup.device_rows), 0) if has_devices else ()
+                    charging = host.charge(day, _signal(link, setup, group, day, step), pinned)
+                    kw = charging.kw
+                link.publish("p_kw", step, kw[step - steps.start])
                 link.publish("q_kvar", step, nothing)
             if charging:
-                write_day(process.folder, process.name, day, **vars(charging))
+                if has_devices:
+                    link.publish_parts("states_kwh", steps.stop - 1, host.states(day + 1))
+                write_day(process.folder, process.name, day, **charging.arrays(), **choices)
                 log.info("%s: %.1f kWh", setup.calendar.date_of(day), charging.delivered_kwh.sum())
+
+
+def _host(process: Process, group: slice) -> tuple["SiteHost | RetailHost", dict[str, Floats]]:
+    """With what its sites have chosen for the whole study."""
+    inputs, manifest = process.inputs, process.manifest
+    if not (planning := manifest.get("retail_planning")) or not inputs.setup.sites:
+        rescales, market_per_kwh = manifest.get("rescales_schedules", False), inputs.price_per_kwh
+        return SiteHost(inputs.setup, group, inputs.building_kw, rescales=rescales, market_per_kwh=market_per_kwh), {}
+
+    def on_site(site: Site) -> None:
+        process.status.update(state="working", activity=f"planning for the tariff of {site.name!r}")
+
+    on_site(inputs.setup.sites[group.start])
+    from feederlab.customers.retail_host import RetailHost  # here, since cvxpy is slow to import
+    from feederlab.tariffs.metering import Retail
+
+    retail = Retail.load(process.folder.tariffs)
+    host = RetailHost(inputs.setup, group, inputs.building_kw, retail, **planning, on_site=on_site)
+    return host, host.choices()
 
 
 def _signal(link: Link, setup: Setup, group: slice, day: int, step: int) -> PriceCurves | Floats:

@@ -21,14 +21,21 @@ def operate(process: Process) -> None:
     calendar, history_days = process.simulated, process.manifest["history_days"]
     strategy = choose_strategy(process.manifest["strategy"], {"files_already_read": True})
     supplies = _supplies(process, strategy)
-    with joined(process, ["beta", "alpha", "schedule_kw"], [f"feeder/{key}" for key in _READINGS]) as link:
+    setup = process.inputs.setup
+    hosts = {name: sum(s.has_devices for s in setup.sites[group]) for name, group in setup.customer_groups().items()}
+    hosts = {f"{name}/states_kwh": count for name, count in hosts.items() if count}
+    publishes = ["beta", "alpha", "schedule_kw", *(["stays_kwh"] if hosts else [])]
+    with joined(process, publishes, [*(f"feeder/{key}" for key in _READINGS), *hosts]) as link:
         history = _metered(_collect(link, process, calendar.steps_of(0, history_days))) if history_days else None
         operator, yesterday = Operator(strategy, process.inputs, supplies, history), None
         for day in range(calendar.days - history_days):
             steps = calendar.steps_of(history_days + day)
             link.take_turn(steps.start, Turn.PLAN, "planning the day from")
-            offer = operator.offer(day, yesterday)
+            reports = [link.receive_parts(key, steps.start - 1, count) for key, count in hosts.items() if day]
+            offer = operator.offer(day, yesterday, [state for report in reports for state in report])
             _publish(link, steps.start, offer, calendar.step_h)
+            if hosts:
+                link.publish_parts("stays_kwh", steps.start, offer.plan.stay_kwh)
             readings = _collect(link, process, steps)
             _record(process, day, offer, readings)
             yesterday = _metered(readings)
@@ -84,6 +91,7 @@ def _record(process: Process, day: int, offer: Offer, readings: dict[str, Floats
         overload_pu=plan.overload_pu,
         margin_pu=plan.margin_pu,
         overestimate=plan.overestimate,
+        gap=plan.gap,
     )
     flag = "; no schedule holds the limits" if plan.shortfall_pu or plan.overload_pu else ""
     log.info("%s: lowest voltage %.4f pu%s", calendar.date_of(day), readings["voltage_pu"].min(), flag)

@@ -65,16 +65,28 @@ class Link:
         helics.helicsPublicationPublishVector(self._publications[key], [float(step), *values.ravel().tolist()])
 
     def receive(self, key: str, step: int, *sizes: int) -> Floats:
-        """The values published for this step, whose count must be one of `sizes`. A stale value is an error."""
+        """The values published for this step, whose count must be one of any `sizes`. A stale value is an error."""
         vector = np.array(helics.helicsInputGetVector(self._inputs[key]), dtype=np.float64)
         when = self._calendar.stamp_of(step)
         if not len(vector) or vector[0] != step:
             raise FederationStoppedError(f"{key.partition('/')[0]} did not publish {key} for {when}")
-        if len(vector) - 1 not in sizes:
+        if sizes and len(vector) - 1 not in sizes:
             raise RunError(f"{key} has {len(vector) - 1} values for {when}, where {sizes[0]} are expected")
         if not np.isfinite(vector).all():
             raise RunError(f"{key} has a value for {when} that is not a number")
         return vector[1:]
+
+    def publish_parts(self, key: str, step: int, parts: Sequence[Floats]) -> None:
+        """Vectors of different lengths: their number, each one's length, and then all their values."""
+        self.publish(key, step, np.concatenate([[len(parts)], [len(part) for part in parts], *parts]))
+
+    def receive_parts(self, key: str, step: int, *counts: int) -> list[Floats]:
+        vector = self.receive(key, step)
+        count = int(vector[0]) if len(vector) else -1
+        lengths = vector[1 : 1 + count].astype(np.int64)
+        if count not in counts or (lengths < 0).any() or len(vector) != 1 + count + lengths.sum():
+            raise RunError(f"{key} does not hold {counts[0]} vectors for {self._calendar.stamp_of(step)}")
+        return np.split(vector[1 + count :], np.cumsum(lengths))[:count]
 
     def leave(self) -> None:
         helics.helicsFederateDisconnect(self._federate)

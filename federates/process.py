@@ -53,7 +53,9 @@ def run_process(work: Callable[[Process], None], default_name: str) -> NoReturn:
     except FileExistsError:
         sys.exit(f"{folder.path} has been run before; export to another folder, or again with --overwrite")
     try:
-        work(Process(name, folder, folder.read_manifest(), Inputs.load(folder.inputs), status))
+        manifest = folder.read_manifest()
+        inputs = Inputs.load(folder.inputs).for_strategy(has_vehicles=manifest["has_vehicles"])
+        work(Process(name, folder, manifest, inputs, status))
     except FederationStoppedError as error:
         status.update(state="aborted", activity=str(error))
         sys.exit(str(error))

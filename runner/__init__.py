@@ -14,6 +14,7 @@ from .harvest import Results, UnfinishedError
 from .hosting import capacity
 from .learning import learn
 from .starter import init
+from .yearly import year
 
 __all__ = [
     "Bill",
@@ -32,4 +33,5 @@ __all__ = [
     "learn",
     "report",
     "run",
+    "year",
 ]

@@ -15,7 +15,7 @@ import typer
 
 from feederlab.supervision.processes import module_command, single_threaded_environment
 
-from . import bill_command, calibrating, checking, commands, hosting, learn_command, options, starter, terminal
+from . import bill_command, calibrating, checking, commands, hosting, learn_command, options, starter, terminal, yearly
 from .exits import exit_codes
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -155,6 +155,7 @@ def calibrate(
 
 app.command()(learn_command.learn)
 app.command()(bill_command.bill)
+app.command("year")(yearly.command)
 
 
 @app.command(rich_help_panel="For `helics run` files")

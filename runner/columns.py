@@ -13,6 +13,21 @@ HEADINGS = {
     "peak_kw": ("Peak kW", ",.0f"),
 }
 
+MONEY_HEADINGS = {
+    "customer_bills": "Site bills",
+    "wholesale_cost": "Wholesale cost",
+    "net_revenue": "Net revenue",
+    "ev_revenue": "EV revenue",
+    "ev_wholesale_cost": "EV wholesale",
+    "ev_net_revenue": "EV net",
+}
+
+
+def money_rows(table: pd.DataFrame) -> list[tuple[str, list[str]]]:
+    """The label and the cells of each strategy that has these figures."""
+    rows = table[table["net_revenue"].notna()].to_dict("records")
+    return [(row["strategy"], [f"{round(row[name], 2) + 0.0:,.2f}" for name in MONEY_HEADINGS]) for row in rows]
+
 
 def comparison_rows(summary: pd.DataFrame) -> list[tuple[str, bool, list[str]]]:
     """Each strategy's label, whether it finished within the limits, and its cells."""

@@ -1,8 +1,10 @@
 """Gathers a run, from either launcher, into tables, a summary and a report."""
 
 import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import psutil
@@ -12,6 +14,7 @@ from feederlab.network.gauges import Limit
 from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.results.journal import days_written
+from feederlab.results.savings import read_figures, savings
 from feederlab.results.summary import infeasible_days, summarise, unmet_by_site_kwh
 from feederlab.results.tables import write_tables
 from feederlab.study.setup import Inputs
@@ -20,6 +23,7 @@ from feederlab.supervision.status import Status, read_status
 from .page import write_report
 
 _SITES_NAMED = 5
+_NOTABLE_MISS_KW = 0.5
 _TABLES = ("feeder", "sites", "bills", "charging", "plans")
 """Those from which the summary and the report are made."""
 
@@ -67,6 +71,8 @@ def harvest(results: ResultFolder) -> Results:
     warnings = [line for folder, manifest in manifests.items() if manifest["finished"] for line in _warnings(folder)]
     warnings = _already_broken(summary) + warnings
     write_csv(summary, results.summary)
+    if figures := {folder.label: found for folder in folders if (found := read_figures(folder))}:
+        write_csv(savings(figures), results.savings)
     write_report(results, summary, warnings, failures)
     harvested = Results(results.path, summary, warnings, failures)
     if failures:
@@ -130,6 +136,7 @@ def _warnings(folder: StrategyFolder) -> list[str]:
         named = ", ".join(f"{site!r} {kwh:,.1f} kWh" for site, kwh in unmet_kwh.head(_SITES_NAMED).items())
         more = f" and {len(unmet_kwh) - _SITES_NAMED} more sites" if len(unmet_kwh) > _SITES_NAMED else ""
         warnings.append(f"{folder.label}: EV energy went unmet at {named}{more}")
+    warnings += _device_warnings(folder, manifest)
     infeasible = infeasible_days(folder)
     if len(infeasible):
         misses = [
@@ -146,6 +153,29 @@ def _warnings(folder: StrategyFolder) -> list[str]:
         if cut_back:
             warnings.append(f"{folder.label}: on {cut_back} of {days} days the overestimate had to be cut back")
     return warnings
+
+
+def _device_warnings(folder: StrategyFolder, manifest: dict[str, Any]) -> Iterator[str]:
+    if folder.table("records").exists():
+        short = pd.read_parquet(folder.table("records")).query("unmet_kwh > 0")
+        if len(short):
+            worst = short.iloc[int(short["unmet_kwh"].argmax())]
+            yield (
+                f"{folder.label}: {len(short):,} of the records went short, most of all {worst['record']!r} at "
+                f"{worst['site']!r}, by {worst['unmet_kwh']:,.1f} kWh; see the records table"
+            )
+    if folder.table("devices").exists():
+        charging, sites = pd.read_parquet(folder.table("charging")), pd.read_parquet(folder.table("devices"))["site"]
+        missed = charging[charging["site"].isin(sites) & (charging["max_deviation_kw"] > _NOTABLE_MISS_KW)]
+        if len(missed):
+            worst = missed.iloc[int(missed["max_deviation_kw"].argmax())]
+            yield (
+                f"{folder.label}: on {missed['date'].nunique()} days a site with devices missed the DSO's target, most "
+                f"of all {worst['site']!r} on {worst['date']}, by {worst['max_deviation_kw']:,.1f} kW"
+            )
+    (options,) = manifest["strategy"].values()
+    if "gap" in options and (gap := pd.read_parquet(folder.table("plans"))["gap"].max()) > options["gap"] + 1e-9:
+        yield f"{folder.label}: its schedules are proven only to within {gap:.1%} of the best, not {options['gap']:.1%}"
 
 
 def _already_broken(summary: pd.DataFrame) -> list[str]:

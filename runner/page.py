@@ -8,7 +8,7 @@ import pandas as pd
 
 from feederlab.results.folder import ResultFolder
 
-from .columns import HEADINGS, comparison_rows
+from .columns import HEADINGS, MONEY_HEADINGS, comparison_rows, money_rows
 
 _MOST_POINTS = 10_000
 """Per line. A longer run is drawn by each interval's worst value."""
@@ -29,6 +29,8 @@ def write_report(results: ResultFolder, summary: pd.DataFrame, warnings: list[st
         manifest=manifest,
         headings=[heading for heading, _ in HEADINGS.values()],
         rows=comparison_rows(summary),
+        money_headings=MONEY_HEADINGS.values(),
+        money_rows=money_rows(summary),
         finished=finished,
         warnings=warnings,
         failures=failures,

@@ -8,13 +8,17 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from feederlab.errors import InputError, Place
+from feederlab.inputs.record_source import RecordSource
 from feederlab.inputs.sources import Source
 from feederlab.network.remote import CAN_RUN_TRIALS
+from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder, write_json
 from feederlab.strategies.base import LoadResponsive
 from feederlab.strategies.choice import describe_strategy
+from feederlab.strategies.tariff import Tariff
 from feederlab.study.prepare import PreparedStudy
 from feederlab.study.setup import Setup
 from feederlab.supervision.processes import ONE_THREAD, module_command
@@ -58,6 +62,10 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
     }
     folders = results.create(labels, overwrite=overwrite)
     prepared.inputs.save(results.inputs)
+    if unusable := resolved.equipped.unusable:
+        rows = [(str(found.place.file), found.place.line, found.name, found.reason) for found in unusable]
+        listed = pd.DataFrame(rows, columns=["file", "line", "record", "reason"]).astype({"line": "Int64"})
+        write_csv(listed, results.unusable_records)
     if prepared.survey.circuit is not None:
         prepared.survey.circuit.save(folders[0].circuit)
     # A rehearsal plays the true loads, and so would give a DSO with a poor forecast the answer.
@@ -73,6 +81,8 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
             np.save(folder.profile, resolved.profiles_kw[entry.label])
         if entry.label in prepared.estimators:
             np.savez(folder.estimator, **vars(prepared.estimators[entry.label]))
+        if entry.label in resolved.retail.by_label:
+            resolved.retail.by_label[entry.label].save(folder.tariffs)
         own = {
             "finished": False,
             "days_finished": 0,
@@ -83,6 +93,7 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
             "overestimate": entry.strategy.wanted_overestimate(),
             "rescales_schedules": resolved.study.misjudges_energy(entry.strategy),
             "credits": isinstance(entry.strategy, LoadResponsive) and entry.strategy.credits,
+            "retail_planning": entry.strategy.planning() if isinstance(entry.strategy, Tariff) else None,
         }
         folder.write_manifest(own | shared)
     return [Federation(folder, setup, _commands(folder, setup)) for folder in folders]
@@ -107,13 +118,15 @@ def _commands(folder: StrategyFolder, setup: Setup) -> dict[str, list[str]]:
 def _input_files(prepared: PreparedStudy) -> list[Path]:
     resolved, study = prepared.resolved, prepared.resolved.study
     parts = [part for entry in resolved.strategies for part in entry.strategy.parts()]
-    sources = [study.prices, *study.feeder.loads, *study.feeder.solar, *parts]
-    named = [source.file for source in sources if isinstance(source, Source)]
+    devices = [source for found in study.customers.classes.values() for source in (found.records, found.pv)]
+    sources = [study.prices, *study.feeder.loads, *study.feeder.solar, *parts, *devices]
+    named = [source.file for source in sources if isinstance(source, Source | RecordSource)]
     files = [
         resolved.document.path,
         *resolved.glm.sources,
         *prepared.copy.data_files,
         *named,
+        *resolved.retail.files,
         *resolved.estimator_files.values(),
         study.customers.sites,
     ]

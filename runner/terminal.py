@@ -15,7 +15,7 @@ from feederlab.results.folder import ResultFolder
 
 from .calibrating import Calibration
 from .checking import Check
-from .columns import HEADINGS, comparison_rows
+from .columns import HEADINGS, MONEY_HEADINGS, comparison_rows, money_rows
 from .harvest import Results
 from .supervisor import OnProgress
 
@@ -48,9 +48,21 @@ def print_results(results: Results) -> None:
     for label, holds, cells in comparison_rows(results.summary):
         table.add_row(label, *cells, style="green" if holds else None)
     print_table(table)
+    if any(folder.tariffs.exists() for folder in ResultFolder(results.path).strategies()):
+        out.print()
+        print_money(results.summary)
     for warning in results.warnings:
         err.print(f"warning: {warning}", style="yellow")
     out.print(f"\nReport: {ResultFolder(results.path).report}")
+
+
+def print_money(figures: pd.DataFrame) -> None:
+    table = _strategy_table()
+    for heading in MONEY_HEADINGS.values():
+        table.add_column(heading.replace(" ", "\n"), justify="right", no_wrap=True)
+    for label, cells in money_rows(figures):
+        table.add_row(label, *cells)
+    print_table(table)
 
 
 def print_capacities(capacities: pd.DataFrame, path: Path) -> None:

@@ -1,1 +1,1 @@
-"""Customers' EV fleets and their best response to a price."""
+"""Customers' fleets and devices, and their best response to a price or a tariff."""

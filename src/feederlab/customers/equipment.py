@@ -43,6 +43,7 @@ class Storage:
 
 @dataclass(frozen=True)
 class V2gFleet:
+    vehicles: int
     storage: Storage
     window: Window
     driving_kwh: float

@@ -1,13 +1,17 @@
 """Sites, and what each one's vehicles can do on a day."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from feederlab.arrays import Bools, Floats
 from feederlab.study.calendar import Calendar
+
+if TYPE_CHECKING:
+    from feederlab.customers.devices.span import Devices
 
 _MINUTES_PER_DAY = 24 * 60
 _WINDOW = re.compile(r"\s*(\d\d?):([0-5]\d)\s*(?:-|\u2013|to)\s*(\d\d?):([0-5]\d)\s*")
@@ -37,7 +41,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Site:
-    """A customer with a pooled fleet of identical vehicles."""
+    """A customer, and its pooled fleet of identical vehicles, which may be empty."""
 
     name: str
     site_class: str
@@ -55,6 +59,8 @@ class Site:
     ignores_prices: bool = False
     """Whether it charges on arrival whatever the price. It still follows a schedule."""
     vehicles: int = 1
+    has_devices: bool = False
+    """Whether its class has `Equipment`. If not, it is a *plain fleet*."""
 
 
 @dataclass(frozen=True)
@@ -67,15 +73,43 @@ class ChargingDay:
     """What chargers, window and breaker allow in each step."""
     other_kwh: Floats
     """The building's energy where it shares the vehicles' meter, and 0 where it does not."""
+    devices: Mapping[int, "Devices"] = field(default_factory=dict)
+    """By the site's row. Such a row wants nothing and allows nothing in the arrays above."""
 
     @property
     def possible_kwh(self) -> Floats:
         return np.asarray(np.minimum(self.wanted_kwh, self.max_kwh.sum(axis=1)))
 
+    @property
+    def is_active(self) -> Bools:
+        """The steps in which there is anything to decide."""
+        return np.asarray(self.max_kwh.any(axis=0) | bool(self.devices))
+
+    def range_kwh(self) -> tuple[Floats, Floats]:
+        """The least and the most that each site can draw in each step, taken alone."""
+        least_kwh, most_kwh = np.zeros_like(self.max_kwh), np.minimum(self.max_kwh, self.wanted_kwh[:, None])
+        for row, devices in self.devices.items():
+            layout = devices.program
+            least_kwh[row], most_kwh[row] = layout.program.lower[layout.net], layout.program.upper[layout.net]
+        return least_kwh, most_kwh
+
+    def wanting(self, factors: Floats | float) -> "ChargingDay":
+        """With each site's vehicles wanting that much more energy."""
+        factors = np.broadcast_to(factors, self.wanted_kwh.shape)
+        devices = {row: found.wanting(float(factors[row])) for row, found in self.devices.items()}
+        return replace(self, wanted_kwh=self.wanted_kwh * factors, devices=devices)
+
 
 def horizon_days(sites: Sequence[Site]) -> int:
-    """How many days a plan must cover for every stay to end within it."""
-    return 2 if any(site.window.is_overnight for site in sites) else 1
+    """How many days a plan must cover: for every fleet's stay to end within it, and for devices to look ahead."""
+    return 2 if any(site.window.is_overnight or site.has_devices for site in sites) else 1
+
+
+def within_window(window: Window, calendar: Calendar, steps: slice) -> Bools:
+    """Whether each of those steps begins within the window of some day."""
+    times = map(calendar.time_of, range(steps.start, steps.stop))
+    minutes = np.array([60 * time.hour + time.minute for time in times], dtype=np.int64)
+    return np.asarray((minutes - window.start_min) % _MINUTES_PER_DAY < window.end_min - window.start_min)
 
 
 def charging_day(
@@ -100,13 +134,14 @@ def charging_day(
     def column(values: list[float]) -> Floats:
         return np.array(values, dtype=np.float64).reshape(-1, 1)
 
+    is_plain = column([not site.has_devices for site in sites])
     site_building_kw = np.ascontiguousarray(building_kw[steps.start - first_row : steps.stop - first_row].T)
     breaker_kw = column([np.inf if site.breaker_kw is None else site.breaker_kw for site in sites])
     max_kw = np.clip(breaker_kw - site_building_kw, 0, column([site.fleet_kw for site in sites]))
     return ChargingDay(
         steps=steps,
-        wanted_kwh=(column([site.daily_kwh for site in sites]) * share)[:, 0],
-        max_kwh=max_kw * plugged_h,
+        wanted_kwh=(column([site.daily_kwh for site in sites]) * share * is_plain)[:, 0],
+        max_kwh=max_kw * plugged_h * is_plain,
         other_kwh=site_building_kw * column([site.shares_meter for site in sites]) * calendar.step_h,
     )
 

@@ -106,7 +106,7 @@ class Source(Spec):
             raise ValueError("give either `file` or `daily`" + (", not both" if self.file else ""))
         if self.daily is not None:
             for name, value in self:
-                if value is not None and name not in ("daily", "unit", "loads", "power_factor"):
+                if value is not None and name not in ("daily", "unit", "loads", "power_factor", "multiplier"):
                     raise ValueError(f"`{name}` describes a file, and has no meaning beside `daily`")
         return self
 

@@ -54,6 +54,10 @@ class PlanningModel:
         self.is_rated_live = np.abs(no_load[circuit.fed_terminals()]) > _DEAD_V
         self.rated_count = len(self._no_load_flow)
 
+        source_v = np.conj(sources[:terminal_count])
+        through_network = self._factors.solve(circuit.leaving(settings).T @ source_v, "T")
+        self._head_v = self._to_channels[:, :terminal_count] @ source_v - self._from_channels.T @ through_network
+
     def solve(self, load_kva: Complexes) -> Complexes:
         """Complex volts, by fixed-point iteration. A case with no solution is a row of NaN."""
         load_va = 1e3 * load_kva * self.is_live
@@ -75,6 +79,11 @@ class PlanningModel:
 
     def magnitude_pu(self, volts: Complexes) -> Floats:
         return np.asarray(np.abs(volts) / self._base_v * self.is_live)
+
+    def added_head_kw(self, load_kva: Complexes) -> Floats:
+        """What the source supplies beyond what it does with no load at all."""
+        with np.errstate(invalid="ignore"):
+            return np.asarray((np.conj(load_kva * self.is_live / self.solve(load_kva)) @ self._head_v).real)
 
     def sensitivity_pu_per_kw(self, load_kva: Complexes, volts: Complexes, channels: Ints) -> Floats:
         """For each solved case, the derivative of its one channel's voltage by every channel's real power.

@@ -8,10 +8,12 @@ from typing import Any
 
 from feederlab.errors import InputError, Place
 
-RESULTS_FORMAT = 2
-"""Version 1 lacks some tables and columns, whose figures are then left blank."""
+RESULTS_FORMAT = 3
+"""Earlier versions lack some tables and columns, whose figures are then left blank."""
 
 _SHARED_ENTRIES = ("inputs", "summary.csv", "report.html", "runner.json")
+_LATER_ENTRIES = ("savings.csv", "unusable_records.csv")
+"""In a folder of version 1 or 2, files of these names are the user's."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,10 @@ class StrategyFolder:
         return self.path / "estimator.npz"
 
     @property
+    def tariffs(self) -> Path:
+        return self.path / "tariffs.json"
+
+    @property
     def journal(self) -> Path:
         return self.path / "journal"
 
@@ -98,6 +104,14 @@ class ResultFolder:
         return self.path / "summary.csv"
 
     @property
+    def savings(self) -> Path:
+        return self.path / "savings.csv"
+
+    @property
+    def unusable_records(self) -> Path:
+        return self.path / "unusable_records.csv"
+
+    @property
     def report(self) -> Path:
         return self.path / "report.html"
 
@@ -124,11 +138,9 @@ class ResultFolder:
                     Place(self.path),
                     "it holds earlier results; choose another folder, or replace them with --overwrite",
                 )
-            ours = [
-                *(folder.path for folder in self.strategies()),
-                *(self.path / name for name in _SHARED_ENTRIES),
-            ]
-        for path in (self.path / name for name in (*labels, *_SHARED_ENTRIES)):
+            entries = _SHARED_ENTRIES + _LATER_ENTRIES * (_read_versioned(self.index)["format_version"] > 2)
+            ours = [*(folder.path for folder in self.strategies()), *(self.path / name for name in entries)]
+        for path in (self.path / name for name in (*labels, *_SHARED_ENTRIES, *_LATER_ENTRIES)):
             if path.exists() and path not in ours:
                 raise InputError.at(Place(path), "this is in the way of the results; choose another folder")
         return [path for path in [*ours, self.index] if path.exists()]

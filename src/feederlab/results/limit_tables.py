@@ -8,7 +8,7 @@ from feederlab.results.exposure import Exposure
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.violations import excesses, violation_rows
 from feederlab.study.setup import Inputs
-from feederlab.study.without_evs import load_outlook, without_evs
+from feederlab.study.without_evs import outlook_if_unsurveyed, without_evs
 
 
 class LimitTables:
@@ -18,9 +18,7 @@ class LimitTables:
         self._inputs, self._times = inputs, inputs.setup.calendar.index()
         self._exposure = Exposure(inputs.setup)
         self._violations: list[pd.DataFrame] = []
-        self._network = None
-        if inputs.surveyed_loading_pu is None and folder.circuit.exists():
-            self._network = load_outlook(inputs, folder.circuit)
+        self.network = outlook_if_unsurveyed(inputs, folder.circuit)
         # Version 1 surveyed only for some strategies.
         self._is_known = folder.read_manifest()["format_version"] > 1
 
@@ -30,8 +28,8 @@ class LimitTables:
         steps, state = self._inputs.setup.calendar.steps_of(day), (dso["voltage_pu"], dso["loading_pu"])
         voltage_pu, loading_pu = state[0].copy(), state[1].copy()
         # A feeder that needed no survey has no memory, so GridLAB-D's own figures serve where no vehicle draws.
-        rows = np.flatnonzero(has_evs | (self._network is None))
-        voltage_pu[rows], loading_pu[rows] = without_evs(self._inputs, self._network, steps.start + rows)
+        rows = np.flatnonzero(has_evs | (self.network is None))
+        voltage_pu[rows], loading_pu[rows] = without_evs(self._inputs, self.network, steps.start + rows)
         found = excesses(self._inputs.setup, state, (voltage_pu, loading_pu))
         self._exposure.add(state, found)
         self._violations.append(violation_rows(self._times[steps], found))

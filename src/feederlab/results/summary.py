@@ -3,12 +3,12 @@
 from typing import Any
 
 import pandas as pd
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from feederlab.network.gauges import Limit
+from feederlab.rescheduling.measures import charger_use
 from feederlab.results.exposure import ANSI_RANGES_PU
 from feederlab.results.folder import StrategyFolder
+from feederlab.results.money import REVENUES
 
 COLUMNS = (
     "strategy",
@@ -43,6 +43,20 @@ COLUMNS = (
     "meters_outside_range_b",
     "alpha_credits",
     "target_deviation_kwh",
+    "wholesale_cost",
+    "net_revenue",
+    "ev_revenue",
+    "ev_wholesale_cost",
+    "ev_net_revenue",
+    "bill_saving",
+    "bill_saving_share",
+    "saving_per_charge",
+    "peak_shed",
+    "energy_moved_kwh",
+    "flexibility",
+    "charger_use",
+    "gap",
+    "pv_curtailed_kwh",
 )
 
 
@@ -54,6 +68,8 @@ def summarise(folders: list[StrategyFolder]) -> pd.DataFrame:
         figures = _figures(folder, manifest) if manifest["finished"] else {}
         if figures and folder.table("violations").exists():
             figures |= _later_figures(folder, manifest["step_s"] / 3600)
+        if figures and folder.table("revenue").exists():
+            figures |= _money_figures(folder) | _device_figures(folder, manifest["step_s"] / 3600)
         rows.append({"strategy": folder.label, "finished": manifest["finished"], **figures})
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
@@ -76,8 +92,6 @@ def _figures(folder: StrategyFolder, manifest: dict[str, Any]) -> dict[str, Any]
     feeder, bills = (pd.read_parquet(folder.table(name)) for name in ("feeder", "bills"))
     step_h, (lower_pu, upper_pu) = manifest["step_s"] / 3600, manifest["study"]["limits"]["voltage_pu"]
     worst = feeder.iloc[int(feeder["min_voltage_pu"].argmin())]
-    sites = pq.read_table(folder.table("sites"), columns=["ev_kw", "planned_kw"])
-    miss_kw = pc.max(pc.abs(pc.subtract(sites["ev_kw"], sites["planned_kw"]))).as_py()
     return {
         "min_voltage_pu": worst["min_voltage_pu"],
         "max_voltage_pu": feeder["max_voltage_pu"].max(),
@@ -90,11 +104,19 @@ def _figures(folder: StrategyFolder, manifest: dict[str, Any]) -> dict[str, Any]
         "alpha_revenue": bills["alpha_cost"].sum(),
         "peak_kw": feeder["head_kw"].max(),
         "losses_kwh": feeder["losses_kw"].sum() * step_h,
-        "target_miss_kwh": float("nan") if miss_kw is None else round(miss_kw * step_h, 6),
+        "target_miss_kwh": round(_largest_miss_kw(folder) * step_h, 6),
         "infeasible_days": len(infeasible_days(folder)),
         "min_voltage_meter": worst["min_voltage_meter"],
         "min_voltage_time": worst["time"].isoformat(timespec="minutes"),
     }
+
+
+def _largest_miss_kw(folder: StrategyFolder) -> float:
+    charging = pd.read_parquet(folder.table("charging"))
+    if "max_deviation_kw" in charging:
+        return float(charging["max_deviation_kw"].max())
+    sites = pd.read_parquet(folder.table("sites"), columns=["ev_kw", "planned_kw"])  # version 1
+    return float((sites["ev_kw"] - sites["planned_kw"]).abs().max())
 
 
 def _later_figures(folder: StrategyFolder, step_h: float) -> dict[str, Any]:
@@ -120,4 +142,35 @@ def _later_figures(folder: StrategyFolder, step_h: float) -> dict[str, Any]:
         hours_outside = meters[f"below_range_{name}_hours"] + meters[f"above_range_{name}_hours"]
         figures[f"outside_range_{name}_hours"] = is_outside.sum() * step_h
         figures[f"meters_outside_range_{name}"] = (hours_outside > 0).sum()
+    return figures
+
+
+def _money_figures(folder: StrategyFolder) -> dict[str, Any]:
+    """With those of `_device_figures`, what a folder of version 2 lacks."""
+    revenue, bills, peaks = (pd.read_parquet(folder.table(name)) for name in ("revenue", "bills", "peaks"))
+    saving, charges = round((bills["total_uncontrolled"] - bills["total"]).sum(), 6) + 0.0, peaks["charges"].sum()
+    uncontrolled = round((bills["total_uncontrolled"] - bills["total_without_evs"]).sum(), 6)
+    return {name: revenue[name].sum(min_count=1) for name in REVENUES} | {
+        "bill_saving": saving,
+        "bill_saving_share": saving / uncontrolled if uncontrolled > 0 else None,
+        "saving_per_charge": saving / charges if charges else None,
+        "peak_shed": round(peaks["peak_shed"].dropna().median(), 9) + 0.0,
+        "energy_moved_kwh": round(peaks["energy_moved_kwh"].sum(), 6) + 0.0,
+    }
+
+
+def _device_figures(folder: StrategyFolder, step_h: float) -> dict[str, Any]:
+    figures = {"gap": pd.read_parquet(folder.table("plans"))["gap"].max()}
+    if folder.table("devices").exists():
+        curtailed_kw = pd.read_parquet(folder.table("devices"), columns=["curtailed_kw"])["curtailed_kw"]
+        figures["pv_curtailed_kwh"] = round(curtailed_kw.sum() * step_h, 6) + 0.0
+    if folder.table("records").exists():
+        records = pd.read_parquet(folder.table("records"))
+        known = records[records["charger"].notna() & (records["arrival"].dt.weekday < 5)]
+        by_day = known.groupby(known["arrival"].dt.date)
+        uses = [charger_use(len(day), len(day[["site", "charger"]].drop_duplicates())) for _, day in by_day]
+        figures |= {
+            "flexibility": records["flexibility"].median(),
+            "charger_use": pd.Series(uses, dtype=float).median(),
+        }
     return figures

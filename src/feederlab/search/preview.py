@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,15 @@ from feederlab.results.violations import State, excesses, violation_rows
 from feederlab.search.outcome import Outcome
 from feederlab.strategies.base import MeterHistory
 from feederlab.strategies.operator import Operator, Supplies
+from feederlab.strategies.tariff import Tariff
 from feederlab.study.fleet_sizes import scaled
 from feederlab.study.prepare import PreparedStudy
 from feederlab.study.schema import Labelled
+from feederlab.study.setup import Inputs
 from feederlab.study.without_evs import anchored_outlook, without_evs
+
+if TYPE_CHECKING:
+    from feederlab.customers.retail_host import RetailHost
 
 
 class Preview:
@@ -35,7 +41,8 @@ class Preview:
         setup, study = self._inputs.setup, self._prepared.resolved.study
         if vehicles is not None:
             setup = replace(setup, sites=scaled(setup.sites, study.customers, vehicles, study.seed))
-        inputs, calendar, strategy = replace(self._inputs, setup=setup), setup.calendar, entry.strategy
+        calendar, strategy = setup.calendar, entry.strategy
+        inputs = replace(self._inputs, setup=setup).for_strategy(has_vehicles=strategy.has_vehicles)
         supplies = Supplies(
             network=self._network if strategy.requires("network") else None,
             profile_kw=self._prepared.resolved.profiles_kw.get(entry.label),
@@ -43,13 +50,15 @@ class Preview:
         )
         has_history = study.history_days_for(strategy)
         operator = Operator(strategy, inputs, supplies, self._history if has_history else None)
-        host = SiteHost(setup, slice(None), inputs.building_kw, rescales=study.misjudges_energy(strategy))
+        host = self._host(entry, inputs)
         readings, violations, cost = None, [], 0.0
         unmet_kwh = pd.Series(0.0, index=[site.name for site in setup.sites])
         for index in range(calendar.days):
-            offer, day = operator.offer(index, readings), self._day(index)
-            charging = host.charge(index, offer.expected_kwh if offer.is_schedule else offer.prices)
-            readings = self._solve(day, charging.ev_kw)
+            offer, day = operator.offer(index, readings, host.states(index)), self._day(index)
+            charging = host.charge(
+                index, offer.expected_kwh if offer.is_schedule else offer.prices, offer.plan.stay_kwh
+            )
+            readings = self._solve(day, charging.kw)
             if np.isnan(readings.voltage_pu).any():
                 return Outcome(np.nan, np.inf, np.inf, np.nan, f"voltage collapse on {calendar.date_of(index)}")
             found = excesses(setup, (readings.voltage_pu, readings.loading_pu), day.without_evs)
@@ -59,6 +68,16 @@ class Preview:
             if until_broken and not Outcome.of(violations[-1], unmet_kwh, cost, calendar.step_h).holds:
                 break
         return Outcome.of(pd.concat(violations), unmet_kwh, cost, calendar.step_h)
+
+    def _host(self, entry: Labelled, inputs: Inputs) -> "SiteHost | RetailHost":
+        resolved, setup, everyone = self._prepared.resolved, inputs.setup, slice(None)
+        if isinstance(entry.strategy, Tariff) and setup.sites:
+            from feederlab.customers.retail_host import RetailHost  # here, since cvxpy is slow to import
+
+            retail = resolved.retail.by_label[entry.label]
+            return RetailHost(setup, everyone, inputs.building_kw, retail, **entry.strategy.planning())
+        rescales = resolved.study.misjudges_energy(entry.strategy)
+        return SiteHost(setup, everyone, inputs.building_kw, rescales=rescales, market_per_kwh=inputs.price_per_kwh)
 
     def _solve(self, day: "_Day", ev_kw: Floats) -> MeterHistory:
         layout, sites = self._inputs.setup.layout, self._inputs.setup.sites

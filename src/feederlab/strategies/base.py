@@ -2,16 +2,20 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
-from feederlab.arrays import Complexes, Floats, Ints
-from feederlab.customers.sites import ChargingDay, Site
+import numpy as np
+from pydantic import Field
+
+from feederlab.arrays import Bools, Complexes, Floats, Ints
+from feederlab.customers.sites import ChargingDay, Site, Window
 from feederlab.network.gauges import Gauges
 from feederlab.network.layout import Layout
 from feederlab.study.calendar import Calendar
+from feederlab.study.setup import PEAK_HOURS
 from feederlab.study.spec import Spec
 from feederlab.tariffs.curves import PriceCurves
 
@@ -20,6 +24,9 @@ if TYPE_CHECKING:
     from feederlab.network.outlook import NetworkOutlook
 
 Need = Literal["forecast", "network", "rehearsal", "history"]
+
+Gap = Annotated[float, Field(ge=0, le=0.5)]
+"""How near to the best a schedule must be proven to be, as a share."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,17 @@ class Day:
     """The one that the study's file gives, for the `lasso` strategy."""
     profile_kwh: Floats | None = None
     """The charging that the study's file prescribes, for the `profile` strategy."""
+    peak_hours: Window = field(default_factory=lambda: Window.parse(PEAK_HOURS))
+
+    @property
+    def steps_today(self) -> int:
+        return self.calendar.first_step(self.index + 1) - int(self.charging.steps.start)
+
+    @property
+    def is_settled(self) -> Bools:
+        """The steps for which the plan is final: those of plain fleets' stays, and today's where there are devices."""
+        is_today = np.arange(len(self.price_per_kwh)) < self.steps_today
+        return np.asarray(self.charging.max_kwh.any(axis=0) | (is_today & bool(self.charging.devices)))
 
     @cached_property
     def meter_of_site(self) -> Ints:
@@ -94,7 +112,7 @@ class Day:
 
 @dataclass(frozen=True)
 class Plan:
-    """Arrays have a row per site and a column per step of the day."""
+    """Arrays have a row per site and a column per step of the day. A site's kWh are those of all its devices."""
 
     prices: PriceCurves | None = None
     """If given, this is all that customers see."""
@@ -108,6 +126,10 @@ class Plan:
     """How far above the lower limit the guard wanted to stay."""
     overestimate: float = 0.0
     """The share by which the schedule allows for more load than is forecast."""
+    stay_kwh: Sequence[Floats] = ()
+    """Which vehicle charges when, if the schedule says: for each site with devices, each of its stays in turn."""
+    gap: float = 0.0
+    """How far from the best a schedule of whole readings may be, as a share."""
 
 
 class Strategy(Spec):
@@ -117,6 +139,10 @@ class Strategy(Spec):
     needs: ClassVar[frozenset[Need]] = frozenset()
     has_vehicles: ClassVar[bool] = True
     sees_only_meters: ClassVar[bool] = False
+    sets_prices: ClassVar[bool] = False
+    """Whether sites are billed at its prices, whatever retail tariffs they have."""
+    keeps_order: ClassVar[bool] = False
+    """Whether records are only moved, and never modulated."""
 
     @abstractmethod
     def plan(self, day: Day) -> Plan: ...
@@ -148,6 +174,7 @@ class LoadResponsive(Strategy):
     """A strategy whose prices have slopes."""
 
     needs = frozenset({"forecast"})
+    sets_prices = True
 
     credits: bool = False
     """Return what the slopes bring in to the sites."""

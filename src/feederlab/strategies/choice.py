@@ -20,6 +20,9 @@ BUILT_IN = (
     "lrp-constant",
     "lrp-inverse-rank",
     "lrp-optimal",
+    "tariff",
+    "reschedule",
+    "peak-shave",
 )
 """`some-name` is the class `SomeName` in `some_name.py`, imported only when a study uses it."""
 

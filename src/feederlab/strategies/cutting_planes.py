@@ -39,11 +39,11 @@ def dispatch(
     day: Day, model: FeederModel, gauges: Gauges, *, margins: Margins | None = None, shared_profile: bool = False
 ) -> Dispatched:
     """`margins` are kept as far as they can be."""
-    is_todays = np.asarray(day.charging.max_kwh.any(axis=0))
+    is_todays, is_settled = day.charging.is_active, day.is_settled
     if not is_todays.any():
         return Dispatched(np.zeros_like(day.charging.max_kwh), np.full(len(Limit), np.inf))
     todays_sites, day = len(day.sites), _with_early_arrivals(day, is_todays)
-    is_plugged_in = np.asarray(day.charging.max_kwh.any(axis=0))
+    is_plugged_in = day.charging.is_active
     steps, repeats = _distinct_steps(day, is_plugged_in)
     search = _Search(day, LoadedFeeder(day, model, gauges), steps, repeats, margins, shared_profile)
     # Voltage is concave in load, so a tangent from afar asks for too much against overvoltage. Start again from near.
@@ -53,12 +53,12 @@ def dispatch(
     schedule_kwh[:, is_plugged_in] = np.repeat(search.ev_kwh[:todays_sites], repeats, axis=1)
     least_pu = gauges.least_pu(search.headroom_pu)
     least_pu[(search.probed_kwh != search.ev_kwh).any(axis=0), Limit.UNDERVOLTAGE] = -day.min_voltage_pu  # collapsed
-    return Dispatched(schedule_kwh, least_pu[is_todays[steps]].min(axis=0), search.added_pu() > 4 * TOLERANCE_PU)
+    return Dispatched(schedule_kwh, least_pu[is_settled[steps]].min(axis=0), search.added_pu() > 4 * TOLERANCE_PU)
 
 
 def needs_mending(day: Day, model: FeederModel) -> bool:
     """Whether the day has a violation without EVs that charging can remove."""
-    steps, repeats = _distinct_steps(day, np.asarray(day.charging.max_kwh.any(axis=0)))
+    steps, repeats = _distinct_steps(day, day.charging.is_active)
     if not len(steps):
         return False
     return bool(_Search(day, LoadedFeeder(day, model, day.gauges), steps, repeats, None, False).limits.can_mend.any())
@@ -74,8 +74,11 @@ class _Search:
         max_kwh, wanted_kwh = day.charging.max_kwh[:, steps], day.charging.wanted_kwh
         self.ev_kwh = np.zeros_like(max_kwh)
         self.probed_kwh, self.headroom_pu = feeder.probe(steps, self.ev_kwh)
-        most_kwh = np.minimum(max_kwh, wanted_kwh[:, None])
+        least_kwh, most_kwh = (kwh[:, steps] for kwh in day.charging.range_kwh())
         best_pu = feeder.best_headroom_pu(steps, most_kwh, self.headroom_pu)
+        if least_kwh.any():
+            best_pu = np.fmax(best_pu, feeder.best_headroom_pu(steps, least_kwh, self.headroom_pu))
+            most_kwh = np.where(most_kwh > 0, most_kwh, least_kwh)
         # Sparing a bystander a sliver of current is not worth any price, so it may be as overloaded as it comes.
         held_pu = np.where(feeder.bystanders(steps, most_kwh, self.headroom_pu), -np.inf, self.headroom_pu)
         # Adding the least to an undervoltage that is there anyway leaves next to no freedom, and searching that
@@ -85,10 +88,15 @@ class _Search:
             held_pu[:, ~is_lower] = -np.inf
         self.limits = limits = SoftLimits(feeder.gauges, held_pu, best_pu, margins and margins.during(steps), repeats)
         # Scaled to a total, the sites of a class can differ by a vehicle.
-        names = [f"{site.site_class}\n{site.vehicles}" if shared_profile else site.name for site in day.sites]
+        names = [
+            f"{site.site_class}\n{site.vehicles}" if shared_profile and not site.has_devices else site.name
+            for site in day.sites
+        ]
         groups, price_per_kwh = np.unique(names, return_inverse=True)[1], day.price_per_kwh[steps]
         self._new_program = partial(
-            DispatchProgram, price_per_kwh, max_kwh, wanted_kwh, repeats, groups, limits.stages, limits.max_allowances
+            DispatchProgram,
+            *(price_per_kwh, max_kwh, wanted_kwh, repeats, groups, limits.stages, limits.max_allowances),
+            {row: devices.program for row, devices in day.charging.devices.items()},
         )
 
     def run(self, cut_first: Bools | None = None) -> Bools:
@@ -150,6 +158,8 @@ def _distinct_steps(day: Day, is_plugged_in: Bools) -> tuple[Ints, Ints]:
     where the solver would be free to switch it on and off.
     """
     assert day.background_kva is not None
+    if day.charging.devices:  # a store makes every step differ from the one before
+        return np.arange(len(is_plugged_in)), np.ones(len(is_plugged_in), dtype=np.int64)
     facts = [day.price_per_kwh[:, None], day.charging.max_kwh.T, day.background_kva]
     facts += day.network.by_step() if day.network else []
     facts += [] if day.also_by_step is None else [day.also_by_step]

@@ -6,6 +6,7 @@ from feederlab.tariffs.curves import PriceCurves
 
 class DayAhead(Strategy):
     name = "day-ahead"
+    sets_prices = True
 
     def plan(self, day: Day) -> Plan:
         return Plan(prices=PriceCurves.over(day.price_per_kwh, len(day.sites)))

@@ -1,5 +1,6 @@
 """The DSO's forecasts of building load and EV energy, with the errors that the study gives them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
 
@@ -38,10 +39,11 @@ class Forecaster:
         factors = _factors(settings, random, hours[-1] + 1, len(setup.layout.meters))
         return load_kva * factors[hours][:, setup.layout.meter_of_channel]
 
-    def charging(self, day: int, days: int, building_kva: Complexes) -> ChargingDay:
+    def charging(self, day: int, days: int, building_kva: Complexes, states: Sequence[Floats] = ()) -> ChargingDay:
         """The stays that begin on `day`, given the forecast of the buildings from its midnight on.
 
-        A fleet wants the same energy every day, so persistence foresees that exactly.
+        A fleet wants the same energy every day, so persistence foresees that exactly. The times of records and the
+        output of PV are always foreseen. Devices are left out unless their `states` are given.
         """
         setup, building_kw = self._setup, self._inputs.building_kw[self._setup.calendar.steps_of(day, days)]
         if not setup.forecast.building.is_perfect:
@@ -50,9 +52,11 @@ class Forecaster:
             ]
             building_kw = meter_kw * [site.has_building for site in setup.sites]
         charging = charging_day(setup.sites, building_kw, setup.calendar, day, days, setup.calendar.first_step(day))
+        timelines = zip(self._inputs.timelines.items(), states, strict=False)
+        devices = {row: line.span(charging.steps, state, building_kw[:, row]) for (row, line), state in timelines}
         random = random_stream(setup.seed, Draw.EV_FORECAST, day)
         factors = _factors(setup.forecast.ev_energy, random, 1, len(setup.sites))[0]
-        return replace(charging, wanted_kwh=charging.wanted_kwh * factors)
+        return replace(charging, devices=devices).wanting(factors)
 
     def source_steps(self, steps: slice) -> Ints:
         """For each step, the one whose taps and switches the DSO expects.
@@ -85,7 +89,7 @@ def overestimated(day: Day, share: float) -> Day:
 
     def inflated(charging: ChargingDay) -> ChargingDay:
         other_kwh = charging.other_kwh + share * np.maximum(charging.other_kwh, 0)
-        return replace(charging, wanted_kwh=(1 + share) * charging.wanted_kwh, other_kwh=other_kwh)
+        return replace(charging.wanting(1 + share), other_kwh=other_kwh)
 
     building_kva = day.building_kva
     return replace(

@@ -84,7 +84,7 @@ class Guard:
         return dispatched
 
     def expect(self, day: Day, model: FeederModel, schedule_kwh: Floats) -> None:
-        steps = np.arange(day.calendar.first_step(day.index + 1) - day.charging.steps.start)
+        steps = np.arange(day.steps_today)
         load_kva = day.load_kva(steps, schedule_kwh[:, steps])
         headroom_pu = day.gauges.headroom_pu(self.corrected(day, model).levels(steps, load_kva))
         self._expected = _Expectation(day, model, load_kva, headroom_pu, self.margins_pu())

@@ -10,6 +10,8 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.customers.devices.response import best_response
+from feederlab.customers.devices.span import Devices
 from feederlab.network.estimator import VoltageEstimator, fit_elastic_net, fit_lasso
 from feederlab.network.layout import Layout
 from feederlab.strategies.base import Day, Need
@@ -21,6 +23,7 @@ from feederlab.study.spec import StudyFile
 
 _DAILY_GROWTH = 1.25
 _DAYS_TO_ANY_POWER = 100
+_SPARE_KWH = 0.01
 
 
 @dataclass(frozen=True)
@@ -84,4 +87,18 @@ def _with_unseen_held_back(day: Day, estimator: VoltageEstimator) -> Day:
     even_share = charging.possible_kwh / np.maximum(charging.max_kwh.sum(axis=1), np.finfo(float).tiny)
     days = np.clip(day.index - np.random.default_rng(day.index).random(charging.max_kwh.shape), 0, _DAYS_TO_ANY_POWER)
     share = np.where(is_unseen, np.minimum(even_share[:, None] * _DAILY_GROWTH**days, 1), 1)
-    return replace(day, charging=replace(charging, max_kwh=charging.max_kwh * share))
+    devices = {
+        row: _held_back(found, _DAILY_GROWTH ** days[row]) if is_unseen[row, 0] else found
+        for row, found in charging.devices.items()
+    }
+    return replace(day, charging=replace(charging, max_kwh=charging.max_kwh * share, devices=devices))
+
+
+def _held_back(devices: Devices, growth: Floats) -> Devices:
+    """To the peak of its flattest operation, times `growth`."""
+    none = np.zeros(devices.steps)
+    flattest = best_response(replace(devices, building_kwh=none, shares_meter=True), none, none + 1, none)
+    most_kwh = (np.abs(flattest.kwh).max() + _SPARE_KWH) * growth
+    return replace(
+        devices, room_kwh=np.minimum(devices.room_kwh, most_kwh), floor_kwh=np.maximum(devices.floor_kwh, -most_kwh)
+    )

@@ -39,11 +39,10 @@ class LrpInverseRank(LoadResponsive):
     def plan(self, day: Day) -> Plan:
         calendar = day.calendar
         steps_per_price = max(day.price_interval_s // calendar.step_s, 1)
-        tomorrow = calendar.first_step(day.index + 1) - day.charging.steps.start
         tau = np.concatenate(
             [
                 np.repeat(inverse_rank_tau(prices[::steps_per_price], *self.tau), steps_per_price)[: len(prices)]
-                for prices in np.split(day.price_per_kwh, [tomorrow])
+                for prices in np.split(day.price_per_kwh, [day.steps_today])
             ]
         )
         alpha = convert_alpha(for_sites(self.eta, day.sites) * tau, day.price_interval_s, calendar.step_s)

@@ -14,6 +14,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from feederlab.arrays import Floats
+from feederlab.customers.devices.response import best_response
+from feederlab.customers.devices.steering import LEAST_RISE_PER_KWH, steering_prices
 from feederlab.customers.sites import ChargingDay
 from feederlab.strategies.ac_dispatch import AcDispatch
 from feederlab.strategies.base import Day, LoadResponsive, Plan, ScheduleStrategy, Strategy
@@ -102,9 +104,11 @@ class LrpOptimal(LoadResponsive):
         return self.target.model_copy(update={"overestimate": self.overestimate}) if self.overestimate else self.target
 
     def plan(self, day: Day) -> Plan:
+        day = _with_unsteered_settled(day)
         plan = self._planner.plan(day)
         assert plan.schedule_kwh is not None
-        return replace(plan, prices=self._prices(overestimated(day, plan.overestimate), plan.schedule_kwh))
+        prices = self._prices(overestimated(day, plan.overestimate), plan.schedule_kwh)
+        return replace(plan, prices=prices, stay_kwh=())
 
     def wanted_overestimate(self) -> float:
         return self._planner.wanted_overestimate()
@@ -112,13 +116,31 @@ class LrpOptimal(LoadResponsive):
     def _prices(self, day: Day, target_kwh: Floats) -> PriceCurves:
         market, no_zero_slope = day.price_per_kwh, self.no_zero_slope
         if self.rule == "corrected":
-            return corrected_prices(market, target_kwh, day.charging, day.calendar.step_h, no_zero_slope=no_zero_slope)
+            prices = corrected_prices(
+                market, target_kwh, day.charging, day.calendar.step_h, no_zero_slope=no_zero_slope
+            )
+            rise_per_kwh = LEAST_RISE_PER_KWH + no_zero_slope * float(np.ptp(market))
+            for row, devices in day.charging.devices.items():
+                prices.beta[row], prices.alpha[row] = steering_prices(devices, target_kwh[row], market, rise_per_kwh)
+            return prices
         alpha = np.zeros_like(target_kwh)
         for row, site in enumerate(day.sites):
-            slopes = paper_alpha(market, target_kwh[row], day.charging.other_kwh[row] if site.shares_meter else None)
+            own_kwh = day.charging.devices[row].settled_own_kwh if site.has_devices else None
+            priced_kwh = target_kwh[row] if own_kwh is None else target_kwh[row] - own_kwh
+            slopes = paper_alpha(market, priced_kwh, day.charging.other_kwh[row] if site.shares_meter else None)
             alpha[row] = without_zero_slopes(slopes) if no_zero_slope else slopes
         return PriceCurves.over(market, len(day.sites), alpha)
 
     def parts(self) -> Iterator[Strategy]:
         yield self
         yield from self.target.parts()
+
+
+def _with_unsteered_settled(day: Day) -> Day:
+    """Where only the vehicles are on the price curve, battery and PV do what the market price makes them do."""
+    market, devices = day.price_per_kwh, dict(day.charging.devices)
+    for row, found in devices.items():
+        if not found.shares_meter and (found.stores or found.pv_kwh.any()):
+            response = best_response(found, market, 0 * market, market)
+            devices[row] = replace(found, settled_own_kwh=response.kwh - response.ev_kwh)
+    return replace(day, charging=replace(day.charging, devices=devices))

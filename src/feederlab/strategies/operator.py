@@ -1,5 +1,6 @@
 """The DSO from day to day: it briefs its strategy, and stands by what it has published."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ from feederlab.arrays import Bools, Complexes, Floats
 from feederlab.customers.response import best_response_kwh
 from feederlab.customers.sites import carried_over, charging_day, horizon_days
 from feederlab.network.gauges import as_levels
-from feederlab.strategies.base import Day, MeterHistory, Plan, Strategy
+from feederlab.strategies.base import Day, LoadResponsive, MeterHistory, Plan, Strategy
 from feederlab.strategies.forecast import Forecaster
 from feederlab.strategies.meter_errors import HISTORY, as_reported
 from feederlab.study.setup import Inputs
@@ -59,9 +60,10 @@ class Operator:
         self._meter_of_site = inputs.setup.layout.indices(site.meter for site in inputs.setup.sites)
         self._yesterday: Offer | None = None
 
-    def offer(self, index: int, yesterday: MeterHistory | None = None) -> Offer:
-        """Plan the day. Call it for each day in turn."""
-        day = self._brief(index, yesterday and as_reported(yesterday, self._inputs.setup, index - 1))
+    def offer(self, index: int, yesterday: MeterHistory | None = None, states: Sequence[Floats] = ()) -> Offer:
+        """Plan the day. Call it for each day in turn; from the second on, with the states of the sites with devices."""
+        states = states if index else [timeline.first_state() for timeline in self._inputs.timelines.values()]
+        day = self._brief(index, yesterday and as_reported(yesterday, self._inputs.setup, index - 1), states)
         plan = self._strategy.plan(day)
         offer = self._yesterday = self._with_overnight_stays(day, plan)
         if (rehearsal := self._supplies.rehearsal) and offer.planned_kwh is not None:
@@ -69,7 +71,7 @@ class Operator:
             rehearsal.advance(self._driven_kva(today.start, offer.planned_kwh[:, : today.stop - today.start]))
         return offer
 
-    def _brief(self, index: int, yesterday: MeterHistory | None) -> Day:
+    def _brief(self, index: int, yesterday: MeterHistory | None, states: Sequence[Floats]) -> Day:
         inputs, setup, supplies = self._inputs, self._inputs.setup, self._supplies
         charging = charging_day(setup.sites, inputs.building_kw, setup.calendar, index, horizon_days(setup.sites))
         steps, profile_kw = charging.steps, supplies.profile_kw
@@ -88,10 +90,15 @@ class Operator:
             yesterday=yesterday,
             estimator=supplies.estimator,
             profile_kwh=None if profile_kw is None else profile_kw[steps].T * setup.calendar.step_h,
+            peak_hours=setup.peak_hours,
         )
-        return self._with_forecasts(day) if self._strategy.requires("forecast") else day
+        if self._strategy.requires("forecast"):
+            return self._with_forecasts(day, states)
+        timelines = zip(inputs.timelines.items(), states, strict=True)
+        devices = {row: timeline.span(steps, state) for (row, timeline), state in timelines}
+        return replace(day, charging=replace(charging, devices=devices))
 
-    def _with_forecasts(self, day: Day) -> Day:
+    def _with_forecasts(self, day: Day, states: Sequence[Floats]) -> Day:
         inputs, calendar, steps, horizon = self._inputs, day.calendar, day.charging.steps, horizon_days(day.sites)
         promised_kwh = np.zeros_like(day.charging.max_kwh)
         if self._yesterday and self._yesterday.planned_kwh is not None:
@@ -99,12 +106,11 @@ class Operator:
         promised_kva = day.layout.spread(self._by_meter_kw(promised_kwh))
         building_kva, tomorrow = self._forecaster.building_kva(day.index, horizon), None
         if horizon > 1 and day.index + 1 < calendar.days:
-            midnight = calendar.first_step(day.index + 1) - steps.start
-            tomorrow = self._forecaster.charging(day.index + 1, 1, building_kva[midnight:])
+            tomorrow = self._forecaster.charging(day.index + 1, 1, building_kva[day.steps_today :])
         network = self._supplies.network
         return replace(
             day,
-            charging=self._forecaster.charging(day.index, horizon, building_kva),
+            charging=self._forecaster.charging(day.index, horizon, building_kva, states),
             tomorrow=tomorrow,
             background_kva=building_kva + promised_kva,
             promised_kva=promised_kva,
@@ -130,9 +136,9 @@ class Operator:
         return setup.layout.gather(ev_kwh.T / setup.calendar.step_h, self._meter_of_site)
 
     def _with_overnight_stays(self, day: Day, plan: Plan) -> Offer:
-        """Vehicles that arrived yesterday keep yesterday's prices and schedule until they leave."""
+        """A plain fleet that arrived yesterday keeps yesterday's prices and schedule until it leaves."""
         prices = plan.prices or PriceCurves.over(day.price_per_kwh, len(day.sites))
-        expected_kwh = best_response_kwh(prices, day.charging) if plan.schedule_kwh is None else plan.schedule_kwh
+        expected_kwh = self._response_kwh(day, prices) if plan.schedule_kwh is None else plan.schedule_kwh
         yesterday = self._yesterday
         if yesterday:
             stays = self._carried(yesterday.is_plugged_in, day.index) > 0
@@ -144,6 +150,19 @@ class Operator:
         planned_kwh = None if plan.schedule_kwh is None else expected_kwh
         return Offer(prices, planned_kwh, expected_kwh, plan.prices is None, day.charging.max_kwh > 0, plan)
 
+    def _response_kwh(self, day: Day, prices: PriceCurves) -> Floats:
+        """Sites with devices each take a solver's time, and so are foreseen only where credits rest on it."""
+        response_kwh = best_response_kwh(prices, day.charging)
+        if day.charging.devices and isinstance(self._strategy, LoadResponsive) and self._strategy.credits:
+            from feederlab.customers.devices.response import best_response  # here, to spare plain fleets the solvers
+
+            for row, devices in day.charging.devices.items():
+                response_kwh[row] = best_response(devices, prices.beta[row], prices.alpha[row], day.price_per_kwh).kwh
+        return response_kwh
+
     def _carried(self, yesterdays: Floats | Bools, index: int) -> Floats:
+        """Sites with devices are planned afresh each day."""
         setup = self._inputs.setup
-        return carried_over(yesterdays, setup.calendar, index, horizon_days(setup.sites))
+        carried = carried_over(yesterdays, setup.calendar, index, horizon_days(setup.sites))
+        carried[setup.device_rows] = 0
+        return carried

@@ -42,7 +42,7 @@ def rehearsed(
     dispatched, gauges = solve(day, model), day.gauges
     if day.rehearse is None or not times:
         return dispatched
-    is_plugged_in = np.asarray(day.charging.max_kwh.any(axis=0))
+    is_plugged_in = day.is_settled
     steps = np.arange(np.flatnonzero(is_plugged_in).max(initial=0) + 1)
     shifted = _Shifted(model, np.zeros((len(is_plugged_in), gauges.channels + gauges.rated)))
 

@@ -1,5 +1,6 @@
 """Every vehicle charges at full power from the start of its window."""
 
+from feederlab.customers.devices.uncontrolled import uncontrolled
 from feederlab.customers.response import earliest_kwh
 from feederlab.strategies.base import Day, Plan, ScheduleStrategy
 
@@ -8,4 +9,7 @@ class Uncontrolled(ScheduleStrategy):
     name = "uncontrolled"
 
     def plan(self, day: Day) -> Plan:
-        return Plan(schedule_kwh=earliest_kwh(day.charging))
+        schedule_kwh = earliest_kwh(day.charging)
+        for row, devices in day.charging.devices.items():
+            schedule_kwh[row] = uncontrolled(devices).kwh
+        return Plan(schedule_kwh=schedule_kwh)

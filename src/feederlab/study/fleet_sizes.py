@@ -12,11 +12,14 @@ from feederlab.study.uncertainty import Draw, random_stream
 
 
 def scaled(sites: Sequence[Site], customers: Customers, total: int, seed: int) -> tuple[Site, ...]:
-    """The sites, with `total` vehicles among them in the proportions of their classes."""
+    """The sites, with `total` vehicles among their pooled fleets in the proportions of their classes."""
     fleets = [customers.classes[site.site_class].ev_fleet for site in sites]
-    counts = apportion(np.array([fleet.vehicles for fleet in fleets], dtype=np.int64), total, seed).tolist()
+    vehicles = np.array([fleet.vehicles if fleet else 0 for fleet in fleets], dtype=np.int64)
+    counts = apportion(vehicles, total, seed).tolist()
     return tuple(
         replace(site, vehicles=count, fleet_kw=count * fleet.charger_kw, daily_kwh=count * fleet.daily_kwh)
+        if fleet
+        else site
         for site, fleet, count in zip(sites, fleets, counts, strict=True)
     )
 

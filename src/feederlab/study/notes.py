@@ -59,7 +59,7 @@ def _energy_that_does_not_fit(resolved: ResolvedStudy, building_kw: Floats) -> I
 
 def _clipped_profile(resolved: ResolvedStudy, building_kw: Floats, label: str, profile_kw: Floats) -> Iterator[str]:
     sites, calendar = list(resolved.sites), resolved.calendar
-    clipped_kwh = profile_kw.sum(axis=0) * calendar.step_h
+    clipped_kwh = profile_kw.sum(axis=0) * calendar.step_h * [not site.has_devices for site in sites]
     for day in range(calendar.days):
         charging = charging_day(sites, building_kw, calendar, day, horizon_days(sites))
         clipped_kwh -= within_limits_kwh(profile_kw[charging.steps].T * calendar.step_h, charging).sum(axis=1)

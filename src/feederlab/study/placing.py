@@ -14,10 +14,11 @@ from feederlab.network.metering import find_consumers, find_customers
 from feederlab.network.wiring import BUS_CLASSES, SPLIT_PHASE, conductors, trace_wiring
 from feederlab.study.document import StudyDocument
 from feederlab.study.fleet_sizes import scaled
-from feederlab.study.schema import Customers, ListedSite
+from feederlab.study.schema import Customers, EvFleet, ListedSite
 from feederlab.study.uncertainty import Draw, random_stream
 
 _MOST_SUGGESTIONS = 20  # each one compares against every bus
+_NO_FLEET = EvFleet(vehicles=0, charger_kw=1, daily_kwh=0, window="00:00-24:00")
 
 
 class MeterFinder:
@@ -135,7 +136,7 @@ def _building_owners(placed: list[tuple[SiteRow, str]], customers: Customers) ->
 
 def _site(row: SiteRow, meter: str, customers: Customers, has_building: bool) -> Site:
     site_class = customers.classes[row.site_class]
-    fleet = site_class.ev_fleet
+    fleet = site_class.ev_fleet or _NO_FLEET
     return Site(
         name=row.name,
         site_class=row.site_class,
@@ -147,4 +148,5 @@ def _site(row: SiteRow, meter: str, customers: Customers, has_building: bool) ->
         shares_meter=site_class.meter == "shared",
         has_building=has_building,
         vehicles=fleet.vehicles,
+        has_devices=site_class.has_devices,
     )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from feederlab.arrays import Complexes
+from feederlab.customers.sites import Window
 from feederlab.errors import Place, Problems
 from feederlab.inputs.limits import STEP_VALUES, require_within
 from feederlab.network.estimator import StoredEstimator, VoltageEstimator
@@ -81,6 +82,8 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> 
         max_loading_pu=limits.loading_pu,
         forecast=study.forecast,
         meter_errors=study.meter_errors,
+        equipment=resolved.equipped.by_class,
+        peak_hours=Window.parse(study.peak_hours),
     )
     inputs = Inputs(
         setup=setup,
@@ -91,8 +94,10 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> 
         surveyed_kva=survey.power_kva if is_surveyed else None,
         surveyed_pu=survey.voltage_pu if is_surveyed else None,
         surveyed_loading_pu=survey.loading_pu if is_surveyed else None,
+        surveyed_head_kw=survey.head_kva.real if is_surveyed else None,
     )
     notes = [*resolved.prices.notes, *resolved.loads.notes, *resolved.solar.notes, *survey.notes()]
+    notes += [*resolved.equipped.notes, *resolved.retail.notes]
     notes += study_notes(resolved, copy, layout, building_kw)
     return PreparedStudy(resolved, copy, survey, inputs, notes, _estimators(resolved, layout, notes))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,7 +20,9 @@ from feederlab.network.wiring import LINK_CLASSES
 from feederlab.strategies.choice import choose_strategy
 from feederlab.study.calendar import Calendar
 from feederlab.study.document import StudyDocument
+from feederlab.study.equipping import Equipped, read_equipment
 from feederlab.study.placing import MeterFinder, listed_sites, place_sites
+from feederlab.study.retail import RetailTerms, read_retail
 from feederlab.study.schema import Customers, Feeder, Labelled, Limits, Period, Sites, Study
 from feederlab.study.series import MeterSeries, read_meter_series, read_profile_kw
 
@@ -45,6 +47,8 @@ class ResolvedStudy:
     """By the label of the strategy that follows or aims at it."""
     estimator_files: dict[str, Path]
     """The same."""
+    equipped: Equipped = field(default_factory=Equipped)
+    retail: RetailTerms = field(default_factory=RetailTerms)
 
 
 def resolve_study(
@@ -84,8 +88,12 @@ def resolve_study(
                 sources = getattr(feeder, key)
                 series[key] = read_meter_series(key, sources, calendar.with_history(history_days), finder, document)
 
-    profiles_kw, estimator_files = {}, {}
+    profiles_kw, estimator_files, equipped, retail = {}, {}, Equipped(), RetailTerms()
     if study:
+        with problems.gathering():
+            equipped = read_equipment(study.customers, sites or (), calendar, document)
+        with problems.gathering():
+            retail = read_retail(study, strategies, sites or (), calendar, document)
         _check_windows(study, document, problems)
         if glm:
             _check_ratings(study.limits, glm, document, problems)
@@ -113,6 +121,8 @@ def resolve_study(
         solar,
         profiles_kw,
         estimator_files,
+        equipped,
+        retail,
     )
 
 
@@ -204,10 +214,11 @@ def _check_windows(study: Study, document: StudyDocument, problems: Problems) ->
     """A step has one price curve for each site, so it cannot serve the end of one stay and the start of the next."""
     step_min = study.period.step // 60
     for name, site_class in study.customers.classes.items():
-        window = Window.parse(site_class.ev_fleet.window)
-        if window.end_min - 24 * 60 > window.start_min // step_min * step_min:
-            place = document.place("customers", "classes", name, "ev_fleet", "window")
-            problems.add(place, f"the vehicles of {name!r} leave and return within one step; use a shorter period.step")
+        for key, fleet in (("ev_fleet", site_class.ev_fleet), ("v2g_fleet", site_class.v2g_fleet)):
+            window = Window.parse(fleet.window) if fleet else None
+            if window and window.end_min - 24 * 60 > window.start_min // step_min * step_min:
+                message = f"the vehicles of {name!r} leave and return within one step; use a shorter period.step"
+                problems.add(document.place("customers", "classes", name, key, "window"), message)
 
 
 def _check_ratings(limits: Limits, glm: Glm, document: StudyDocument, problems: Problems) -> None:
@@ -226,6 +237,10 @@ def _check_strategy(entry: Labelled, study: Study, sites: list[Site], document: 
     keys = ("strategies", study.strategies.index(entry), strategy.name)
     for option, problem in strategy.option_problems(set(study.customers.classes), {s.site_class for s in sites}):
         problems.add(document.place(*keys, option), f"{entry.label}.{option}: {problem}")
+    for name in sorted({site.site_class for site in sites if site.breaker_kw is not None}):
+        if study.customers.classes[name].records and any(part.keeps_order for part in strategy.parts()):
+            message = f"{entry.label} never modulates a record, so it cannot hold the breaker_kw of the class {name!r}"
+            problems.add(document.place(*keys), message)
     if strategy.requires("history") and not study.period.history_days:
         problems.add(document.place(*keys), f"{entry.label} learns from meter readings; set period.history_days")
     elif strategy.requires("forecast") and study.period.history_days < (days := study.forecast.history_days):

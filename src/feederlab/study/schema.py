@@ -2,7 +2,7 @@
 
 import re
 from datetime import date
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -16,15 +16,19 @@ from pydantic import (
     TypeAdapter,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 
-from feederlab.customers.sites import Window
+from feederlab.inputs.record_source import RecordSource
 from feederlab.inputs.sources import PowerSource, PriceSource
 from feederlab.network.glm.guards import Allowed, Kept
 from feederlab.strategies.base import Strategy
 from feederlab.strategies.choice import choose_strategy, describe_strategy, split_choice
+from feederlab.study.devices import Battery, Pv, V2gVehicles, WindowText
+from feederlab.study.setup import PEAK_HOURS
 from feederlab.study.spec import Seconds, Spec, StudyFile, StudyPath, Timezone
 from feederlab.study.uncertainty import Forecast, MeterErrors, Share
+from feederlab.tariffs.choice import TariffChoice
 
 STUDY_FORMAT = 1
 MAX_CUSTOMER_PROCESSES = 64
@@ -46,11 +50,6 @@ def _property_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z_][\w.]*", name, re.ASCII) or name in ("name", "object"):
         raise ValueError(f"{name!r} is not a property that can be set")
     return name
-
-
-def _window(text: str) -> str:
-    Window.parse(text)
-    return text
 
 
 def _iso_date(value: object) -> object:
@@ -110,13 +109,33 @@ class EvFleet(Spec):
     vehicles: NonNegativeInt
     charger_kw: PositiveFloat
     daily_kwh: NonNegativeFloat
-    window: Annotated[str, AfterValidator(_window)]
+    window: WindowText
 
 
 class CustomerClass(Spec):
-    ev_fleet: EvFleet
-    meter: Literal["shared", "separate"] = "shared"
+    ev_fleet: EvFleet | None = None
+    records: RecordSource | None = None
+    v2g_fleet: V2gVehicles | None = None
+    battery: Battery | None = None
+    pv: Pv | None = None
+    meter: Literal["shared", "separate", "submeter"] = "shared"
     breaker_kw: PositiveFloat | None = None
+    export_limit_kw: NonNegativeFloat | None = None
+    tariff: TariffChoice | None = None
+    ev_tariff: TariffChoice | None = None
+
+    @property
+    def has_devices(self) -> bool:
+        """Beside a pooled fleet."""
+        return any((self.records, self.v2g_fleet, self.battery, self.pv))
+
+    @model_validator(mode="after")
+    def _has_a_purpose(self) -> Self:
+        if not (self.ev_fleet or self.has_devices or self.tariff):
+            raise ValueError("a class needs ev_fleet, records, v2g_fleet, battery, pv or at least a tariff")
+        if self.ev_tariff and self.meter == "shared":
+            raise ValueError("ev_tariff needs a meter for the vehicles: set `meter` to separate or submeter")
+        return self
 
 
 class ListedSite(Spec):
@@ -185,6 +204,8 @@ class Study(Spec):
     customers: Customers = Customers()
     forecast: Forecast = Forecast()
     meter_errors: MeterErrors = MeterErrors()
+    prorate_bills: bool = False
+    peak_hours: WindowText = PEAK_HOURS
     strategies: Annotated[
         list[Annotated[Labelled, PlainValidator(_labelled), PlainSerializer(_describe)]], Field(min_length=1)
     ]

@@ -50,11 +50,11 @@ def read_profile_kw(source: PowerSource, calendar: Calendar, sites: list[Site], 
     """A prescribed charging profile, with a row per step and a column per site."""
     table, problems = read_power(source, calendar, "profile"), Problems()
     column_of = {name: column for column, name in enumerate(table.names)}
-    names = {site.name for site in sites}
+    names, may_export = {site.name for site in sites}, {site.name for site in sites if site.has_devices}
     for name, where, kw in zip(table.names, table.places, table.kw.T, strict=True):
         if name not in names:
             problems.add(where or place, f"the study has no site {name!r}{suggestion(name, names)}")
-        elif kw.min() < 0:
+        elif kw.min() < 0 and name not in may_export:
             time = calendar.stamp_of(int(np.argmin(kw)))
             problems.add(where or place, f"{name!r} has a negative charging power at {time}")
     problems.raise_if_any()

@@ -1,6 +1,7 @@
 """A study reduced to numbers, as its federates read it from the result folder's `inputs/`."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,10 +9,15 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from feederlab.arrays import Complexes, Floats, Ints
-from feederlab.customers.sites import Site
+from feederlab.customers.devices.timeline import Timeline
+from feederlab.customers.equipment import Equipment
+from feederlab.customers.sites import Site, Window
 from feederlab.network.layout import Layout
 from feederlab.study.calendar import Calendar
 from feederlab.study.uncertainty import Forecast, MeterErrors
+
+PEAK_HOURS = "12:00-18:00"
+"""The system's, in Kara et al."""
 
 _SETUP_FILE = "setup.json"
 
@@ -32,6 +38,22 @@ class Setup:
     max_loading_pu: float = 1.0
     forecast: Forecast = field(default_factory=Forecast)
     meter_errors: MeterErrors = field(default_factory=MeterErrors)
+    equipment: dict[str, Equipment] = field(default_factory=dict)
+    """By customer class."""
+    peak_hours: Window = field(default_factory=lambda: Window.parse(PEAK_HOURS))
+
+    @cached_property
+    def device_rows(self) -> list[int]:
+        return [row for row, site in enumerate(self.sites) if site.has_devices]
+
+    def timeline(self, row: int, building_kw: Floats) -> Timeline:
+        """`building_kw` has a column for each site."""
+        site = self.sites[row]
+        return Timeline(site, self.equipment.get(site.site_class, Equipment()), self.calendar, building_kw[:, row])
+
+    def without_vehicles(self) -> "Setup":
+        """The feeder as it is today: its sites have no devices of any kind."""
+        return replace(self, sites=tuple(replace(site, daily_kwh=0.0) for site in self.sites), equipment={})
 
     def customer_groups(self) -> dict[str, slice]:
         """Each customer federate's name, and the sites that it hosts."""
@@ -59,6 +81,15 @@ class Inputs:
     surveyed_pu: Floats | None = None
     """Per channel: GridLAB-D's solution without EVs, where the period was surveyed."""
     surveyed_loading_pu: Floats | None = None
+    surveyed_head_kw: Floats | None = None
+
+    @cached_property
+    def timelines(self) -> dict[int, Timeline]:
+        """By row, for the sites with devices."""
+        return {row: self.setup.timeline(row, self.building_kw) for row in self.setup.device_rows}
+
+    def for_strategy(self, *, has_vehicles: bool) -> "Inputs":
+        return self if has_vehicles else replace(self, setup=self.setup.without_vehicles())
 
     def driven_kva_over(self, calendar: Calendar) -> Complexes:
         """For the study's calendar, with or without its history."""

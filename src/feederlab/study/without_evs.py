@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from feederlab.arrays import Floats, Ints
 from feederlab.study.setup import Inputs
 
@@ -31,3 +33,23 @@ def without_evs(inputs: Inputs, network: "NetworkOutlook | None", steps: Ints) -
         return inputs.surveyed_pu[steps], inputs.surveyed_loading_pu[steps]
     assert network
     return network.solve(steps, inputs.true_kva(steps))
+
+
+def added_head_kw(
+    inputs: Inputs, network: "NetworkOutlook | None", steps: slice, head_kw: Floats, kw: Floats
+) -> Floats:
+    """What the sites' `kw`, with a column for each, add at the feeder's head, losses included. NaN if it is unknown."""
+    if inputs.surveyed_head_kw is not None:
+        return np.asarray(head_kw - inputs.surveyed_head_kw[steps])
+    if network is None:
+        return np.full(len(kw), np.nan)
+    layout, rows, added_kw = inputs.setup.layout, np.flatnonzero(kw.any(axis=1)), np.zeros(len(kw))
+    without_kva = inputs.true_kva(steps.start + rows)
+    with_kva = without_kva + layout.spread(layout.gather(kw[rows], layout.indices(s.meter for s in inputs.setup.sites)))
+    for model, cases in network.models(steps.start + rows):  # the difference of two solutions has next to no error
+        added_kw[rows[cases]] = model.added_head_kw(with_kva[cases]) - model.added_head_kw(without_kva[cases])
+    return added_kw
+
+
+def outlook_if_unsurveyed(inputs: Inputs, circuit: Path) -> "NetworkOutlook | None":
+    return load_outlook(inputs, circuit) if inputs.surveyed_loading_pu is None and circuit.exists() else None

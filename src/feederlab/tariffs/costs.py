@@ -1,5 +1,6 @@
 """A tariff's bill as a cvxpy cost, for a meter whose energy is still to be chosen."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -30,16 +31,23 @@ class Cost:
     solver: str
     """Clarabel under LRP, and otherwise HiGHS."""
 
-    def minimise(self, constraints: Iterable[Any] = ()) -> float:
-        """The lowest bill under further constraints. Their variables then hold the plan."""
+    def minimise(self, constraints: Iterable[Any] = (), *, max_nodes: int | None = None) -> float:
+        """The lowest bill under further constraints. Their variables then hold the plan.
+
+        With `max_nodes`, a search over whole numbers ends there with the best that it has found.
+        """
         problem = cp.Problem(cp.Minimize(self.expression), [*self.constraints, *constraints])
         # HiGHS stops at a gap of 0.01% by default, which is whole dollars of a large bill.
         options = {"mip_rel_gap": 1e-9} if self.solver == cp.HIGHS else {}
+        if max_nodes:
+            options = {"mip_rel_gap": 1e-6, "mip_max_nodes": max_nodes}
         try:
-            problem.solve(solver=self.solver, **options)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status is checked below
+                problem.solve(solver=self.solver, **options)
         except cp.SolverError as error:
             raise RunError(f"the lowest bill was not found: {error}") from None
-        if problem.status != cp.OPTIMAL:
+        if problem.status != cp.OPTIMAL and not (max_nodes and problem.status == cp.USER_LIMIT):
             raise RunError(f"the lowest bill was not found: the problem is {problem.status}")
         return float(problem.value)
 

@@ -25,8 +25,7 @@ def itemise(timetable: Timetable, kwh: ArrayLike, *, blocks: Blocks = None) -> B
     months: list[MonthBill] = []
     for month, subscribed in zip(timetable.months, timetable.blocks_by_month(blocks), strict=True):
         months.append(_month_bill(timetable, month, kwh, subscribed, months[-1].credit_carried if months else 0.0))
-    notes = [*tariff.notes, *timetable.notes]
-    notes += [_part_month_note(month) for month in timetable.months if not month.is_whole]
+    notes = timetable_notes(timetable)
     if tariff.subscription and blocks is None:
         notes.append("no subscription level is given, so each month has the one that is cheapest in hindsight")
     kept = sum(line.amount for month in months for line in month.lines if line.component == "credit")
@@ -38,6 +37,12 @@ def itemise(timetable: Timetable, kwh: ArrayLike, *, blocks: Blocks = None) -> B
     if exports and not any(line.amount for line in exports):
         notes.append(f"{sum(line.quantity or 0 for line in exports):,.1f} kWh of exports earn nothing on this tariff")
     return Bill(tariff.name, tariff.dated, tariff.currency, tuple(months), tuple(notes), tariff.not_billed)
+
+
+def timetable_notes(timetable: Timetable) -> list[str]:
+    """Those that hold for every bill on it."""
+    part_months = [_part_month_note(month) for month in timetable.months if not month.is_whole]
+    return [*timetable.tariff.notes, *timetable.notes, *part_months]
 
 
 def cheapest_blocks(subscription: Subscription, peak_kw: float) -> int:

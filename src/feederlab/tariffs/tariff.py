@@ -13,6 +13,7 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
+from feederlab.inputs.sources import PriceSource
 from feederlab.study.spec import Spec
 from feederlab.tariffs import times
 from feederlab.tariffs.charges import (
@@ -79,6 +80,12 @@ class Tariff(Spec):
     subscription: Subscription | None = None
     fixed: Amount | None = None
     minimum: Amount | None = None
+
+    def price_sources(self) -> list[PriceSource]:
+        """Those of its prices that are series over time."""
+        prices = [self.export_per_kwh, self.lrp and self.lrp.alpha_per_kwh2]
+        prices += [price for rate in (*self.energy, *self.surcharges) for price in (rate.per_kwh, rate.export_per_kwh)]
+        return [price for price in prices if isinstance(price, PriceSource)]
 
     @field_validator("format_version")
     @classmethod

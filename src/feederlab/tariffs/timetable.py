@@ -24,6 +24,9 @@ from feederlab.tariffs.terms import DemandTerm, EnergyTerm, LrpTerm, Month, Tier
 Blocks = int | Sequence[int] | None
 """The blocks subscribed to: the same in every billing month, a number for each, or None for the cheapest."""
 
+PriceSeries = dict[str, tuple[int, Floats]]
+"""By its source as JSON, a series' first instant and its price in each minute."""
+
 _NETTING_S = {"15min": 900, "30min": 1800, "1h": 3600}
 _SERIES_STEP_S = 60
 
@@ -41,18 +44,25 @@ class Timetable:
     """What was assumed about these readings' times."""
 
     @classmethod
-    def over(cls, tariff: Tariff, calendar: Calendar, *, prorate: bool = False) -> "Timetable":
-        """Over a study's steps. With `prorate`, a part month pays only its share of every monthly amount."""
+    def over(
+        cls, tariff: Tariff, calendar: Calendar, *, prorate: bool = False, series: PriceSeries | None = None
+    ) -> "Timetable":
+        """Over a study's steps. With `prorate`, a part month pays only its share of every monthly amount.
+
+        Prices from files are looked for in `series` first, and added to it.
+        """
         edges_s = calendar.start_s + calendar.step_s * np.arange(calendar.steps + 1)
-        return cls.between(tariff, edges_s, calendar.timezone, prorate=prorate)
+        return cls.between(tariff, edges_s, calendar.timezone, prorate=prorate, series=series)
 
     @classmethod
-    def between(cls, tariff: Tariff, edges_s: Ints, timezone: str, *, prorate: bool = False) -> "Timetable":
+    def between(
+        cls, tariff: Tariff, edges_s: Ints, timezone: str, *, prorate: bool = False, series: PriceSeries | None = None
+    ) -> "Timetable":
         """Over readings that follow each other without gaps, and may differ in length."""
         edges_s = np.asarray(edges_s, dtype=np.int64)
         if len(edges_s) < 2 or (np.diff(edges_s) <= 0).any():
             raise ValueError("edges_s must rise, from the first reading's start to the last one's end")
-        layer = _Layer(tariff, edges_s, timezone, prorate)
+        layer = _Layer(tariff, edges_s, timezone, prorate, {} if series is None else series)
         months = layer.months()
         return cls(tariff, edges_s, timezone, months, tuple(dict.fromkeys(layer.notes)))
 
@@ -79,12 +89,12 @@ class Timetable:
 class _Layer:
     """Lays a tariff over readings, a billing month at a time."""
 
-    def __init__(self, tariff: Tariff, edges_s: Ints, timezone: str, prorate: bool) -> None:
+    def __init__(self, tariff: Tariff, edges_s: Ints, timezone: str, prorate: bool, series: PriceSeries) -> None:
         self._tariff, self._timezone, self._prorate = tariff, timezone, prorate
         self._lengths_s = np.diff(edges_s)
         self._pieces = Pieces.cut(edges_s, _grid_s(tariff), timezone)
         self._dates, self._date_of_piece = self._pieces.local_dates()
-        self._series: dict[PriceSource, tuple[int, Floats]] = {}
+        self._series = series
         self.notes: list[str] = []
 
     def months(self) -> tuple[Month, ...]:
@@ -200,13 +210,13 @@ class _Layer:
     def _prices(self, price: float | PriceSource, pieces: Pieces, rows: Ints) -> Floats:
         if not isinstance(price, PriceSource):
             return np.full(int(rows.max()) + 1, price)
-        if price not in self._series:
+        if (source := price.model_dump_json()) not in self._series:
             days = (self._dates[-1] - self._dates[0]).days + 1
             calendar = Calendar(self._dates[0], days, _SERIES_STEP_S, self._timezone)
             found = read_prices(price, calendar, key="")
-            self._series[price] = calendar.start_s, found.per_kwh
+            self._series[source] = calendar.start_s, found.per_kwh
             self.notes += found.notes
-        start_s, per_kwh = self._series[price]
+        start_s, per_kwh = self._series[source]
         return pieces.means(per_kwh[(pieces.start_s - start_s) // _SERIES_STEP_S], rows)
 
     def _note_long_readings(self, pieces: Pieces, window_s: int) -> None:
@@ -219,10 +229,8 @@ class _Layer:
 
 def _grid_s(tariff: Tariff) -> int:
     """The longest step within which nothing in the tariff changes."""
-    rates, lrp = (*tariff.energy, *tariff.surcharges), tariff.lrp
-    prices = [tariff.export_per_kwh, lrp and lrp.alpha_per_kwh2]
-    prices += [price for rate in rates for price in (rate.per_kwh, rate.export_per_kwh)]
-    if any(isinstance(price, PriceSource) for price in prices):
+    lrp = tariff.lrp
+    if tariff.price_sources():
         return _SERIES_STEP_S
     windows_s = [tariff.demand_window, lrp.interval if lrp else 0, *(charge.window or 0 for charge in tariff.demand)]
     return math.gcd(900, *windows_s, *(60 * boundaries_min(tariff)))

@@ -1,0 +1,59 @@
+"""What a site with devices does with prices, or with a schedule."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from feederlab.arrays import Floats, Ints
+from feederlab.customers.devices.formulation import TIE_BREAK_PER_KWH
+from feederlab.customers.devices.program import Builder, one_way
+from feederlab.customers.devices.solvers import solve_linear, solve_quadratic, solve_with_switches
+from feederlab.customers.devices.span import Devices, Operation
+from feederlab.customers.devices.uncontrolled import uncontrolled
+
+_MISS_PER_KWH = 100.0
+"""Far above any wear, so that a schedule is met wherever it can be."""
+_SAME_KWH = 1e-8
+
+
+def best_response(devices: Devices, beta: Floats, alpha: Floats, market_per_kwh: Floats) -> Operation:
+    """The lowest bill plus wear. Steps that cost the same share the energy.
+
+    Where the vehicles have a meter of their own, the price curve is theirs alone, and the rest pays the market price.
+    """
+    layout = devices.program
+    program, squares = layout.program, np.zeros(len(layout.program.cost))
+    cost = program.cost.copy()
+
+    def price(columns: Ints, per_kwh: Floats, slopes: Floats) -> None:
+        range_kwh = max(float((program.upper - program.lower)[columns].max()), _SAME_KWH)
+        cost[columns], squares[columns] = per_kwh, np.where(slopes > 0, slopes, TIE_BREAK_PER_KWH / (2 * range_kwh))
+
+    price(layout.priced, beta + 2 * alpha * devices.building_kwh * devices.shares_meter, alpha)
+    if not devices.shares_meter:
+        price(layout.own, market_per_kwh, 0 * alpha)
+    exactly = None if alpha.any() else solve_with_switches
+    return layout.operation(one_way(replace(program, cost=cost), partial(solve_quadratic, squares=squares), exactly))
+
+
+def follow(devices: Devices, schedule_kwh: Floats) -> Operation:
+    """As near to a schedule for all devices together as the vehicles' needs allow."""
+    # Many operations add up to the same schedule. If it is just what they would do anyway, nothing is changed.
+    if np.abs((as_ever := uncontrolled(devices)).kwh - schedule_kwh).max() < _SAME_KWH:
+        return as_ever
+    return devices.program.operation(nearest_columns(devices, schedule_kwh))
+
+
+def nearest_columns(devices: Devices, schedule_kwh: Floats) -> Floats:
+    """Minimises the sum of the misses plus the largest, which spreads out what cannot be avoided."""
+    layout, none = devices.program, np.zeros(devices.steps)
+    builder = Builder.extending(layout.program)
+    above, below = (builder.columns(none, np.inf, _MISS_PER_KWH) for _ in range(2))
+    misses, bounded = builder.rows(schedule_kwh), builder.rows(none)
+    for columns, sign in ((layout.net, 1), (above, -1), (below, 1)):
+        builder.put(misses, columns, sign)
+    for columns in (above, below, builder.columns(none, np.inf)):
+        builder.put(bounded, columns, 1)
+    builder.put(bounded, builder.columns(0, np.inf, _MISS_PER_KWH), -1)
+    return one_way(builder.build(), solve_linear)[: len(layout.program.cost)]

@@ -1,0 +1,80 @@
+"""Solves a `Program` directly: cvxpy would take several times as long to pass on one so small."""
+
+import clarabel
+import highspy
+import numpy as np
+from scipy import sparse
+
+from feederlab.arrays import Floats, Ints
+from feederlab.customers.devices.program import Builder, Program
+from feederlab.errors import RunError
+
+COST_SCALE = 1e3
+"""Prices per MWh suit the solvers' tolerances."""
+MAX_NODES = 200
+"""Of a search over the stores' directions. A limit on time would make results differ from run to run."""
+
+_TOLERANCES = (1e-12, 1e-10, 1e-8)
+_FEASIBLE_KWH = 1e-6
+
+
+def solve_linear(program: Program, whole: Ints | None = None) -> Floats:
+    """A vertex. The columns in `whole` take whole numbers."""
+    highs, matrix, count = highspy.Highs(), program.matrix, len(program.cost)
+    highs.setOptionValue("output_flag", False)
+    highs.addVars(count, program.lower, program.upper)
+    highs.changeColsCost(count, np.arange(count, dtype=np.int32), COST_SCALE * program.cost)
+    starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+    highs.addRows(len(program.rhs), program.rhs, program.rhs, matrix.nnz, starts, indices, matrix.data)
+    if whole is None:
+        highs.setOptionValue("presolve", "off")  # it costs more than it saves, and is strict with thin bounds
+    else:
+        highs.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), dtype=np.uint8))
+        highs.setOptionValue("mip_max_nodes", MAX_NODES)
+        highs.setOptionValue("mip_rel_gap", 1e-6)
+    highs.run()
+    if highs.getModelStatus() not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit):
+        raise RunError(f"HiGHS could not plan a site's devices: {highs.getModelStatus().name}")
+    return np.clip(highs.getSolution().col_value or np.zeros(count), program.lower, program.upper)
+
+
+def solve_with_switches(program: Program) -> Floats:
+    """With a binary for each pair, which opens either its charge or its discharge."""
+    builder, none = Builder.extending(program), np.zeros(len(program.charges))
+    switches = builder.columns(none, 1)
+    most_in, most_out = program.upper[program.charges], program.upper[program.discharges]
+    for columns, per_switch, rhs in ((program.charges, -most_in, none), (program.discharges, most_out, most_out)):
+        rows = builder.rows(rhs)
+        builder.put(rows, columns, 1)
+        builder.put(rows, switches, per_switch)
+        builder.put(rows, builder.columns(none, np.inf), 1)
+    return solve_linear(builder.build(), switches)[: len(program.cost)]
+
+
+def solve_quadratic(program: Program, squares: Floats) -> Floats:
+    """With `squares @ x**2` added to the cost. Among equally cheap solutions it lies well inside, not at a vertex."""
+    is_free = program.upper > program.lower
+    x = np.where(is_free, 0, program.lower)
+    if not is_free.any():
+        return x
+    matrix, rhs = program.matrix[:, is_free], program.rhs - program.matrix @ x
+    is_used = np.diff(matrix.indptr) > 0
+    matrix, rhs, lower, upper = matrix[is_used], rhs[is_used], program.lower[is_free], program.upper[is_free]
+    identity, has_lower, has_upper = sparse.eye_array(len(lower), format="csr"), lower > -np.inf, upper < np.inf
+    problem = (
+        sparse.csc_matrix(sparse.diags_array(2 * COST_SCALE * squares[is_free])),
+        COST_SCALE * program.cost[is_free],
+        sparse.csc_matrix(sparse.vstack([matrix, -identity[has_lower], identity[has_upper]])),
+        np.concatenate([rhs, -lower[has_lower], upper[has_upper]]),
+        [clarabel.ZeroConeT(len(rhs)), clarabel.NonnegativeConeT(int(has_lower.sum() + has_upper.sum()))],
+    )
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    for tolerance in _TOLERANCES:
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+        solution = clarabel.DefaultSolver(*problem, settings).solve()
+        x[is_free] = np.clip(solution.x, lower, upper)
+        is_solved = solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
+        if is_solved and np.abs(matrix @ x[is_free] - rhs).max(initial=0) < _FEASIBLE_KWH:
+            return x
+    raise RunError(f"Clarabel could not plan a site's devices: {solution.status}")

@@ -1,0 +1,54 @@
+"""Price curves under which a target is the cheapest that a site's devices can do.
+
+A fleet evens out its marginal price at one level. Losses, full stores and stays that come and go give a site with
+devices many levels. They are found by inverse optimisation: the marginal prices nearest to the market's at which the
+target meets the conditions for an optimum. Any slope above 0 then makes it the only one.
+"""
+
+import numpy as np
+
+from feederlab.arrays import Floats
+from feederlab.customers.devices.program import Builder
+from feederlab.customers.devices.response import nearest_columns
+from feederlab.customers.devices.solvers import solve_linear
+from feederlab.customers.devices.span import Devices
+
+LEAST_RISE_PER_KWH = 1e-3
+"""Over the whole range of a meter: enough to settle every tie."""
+
+_AT_BOUND_KWH = 1e-6
+_LEAST_SHARE = 0.01
+_RISE, _FALL, _UNMET = 1.0, 3.0, 1e3
+"""Weights on raising a price, on lowering it, and on a condition that no price can meet."""
+
+
+def steering_prices(
+    devices: Devices, target_kwh: Floats, market_per_kwh: Floats, least_rise_per_kwh: float = LEAST_RISE_PER_KWH
+) -> tuple[Floats, Floats]:
+    """Beta and alpha. Beta stays the market price wherever a slope alone can do it."""
+    layout, x = devices.program, nearest_columns(devices, target_kwh)
+    marginal_per_kwh = _marginal_prices(devices, x, market_per_kwh)
+    metered_kwh = x[layout.priced] + devices.building_kwh * devices.shares_meter
+    range_kwh = max(float((layout.program.upper - layout.program.lower)[layout.priced].max()), _AT_BOUND_KWH)
+    by_slope = (marginal_per_kwh - market_per_kwh) / (2 * np.maximum(metered_kwh, _LEAST_SHARE * range_kwh))
+    least = least_rise_per_kwh / (2 * np.maximum(np.abs(metered_kwh), range_kwh))
+    alpha = np.maximum(np.where(metered_kwh > -_LEAST_SHARE * range_kwh, by_slope, 0), least)
+    return marginal_per_kwh - 2 * alpha * metered_kwh, alpha
+
+
+def _marginal_prices(devices: Devices, x: Floats, market_per_kwh: Floats) -> Floats:
+    """Each column's reduced cost must be 0, or else have the sign that holds it at its bound."""
+    layout, program, none = devices.program, devices.program.program, np.zeros(devices.steps)
+    cost, entries, builder = program.cost.copy(), program.matrix.tocoo(), Builder()
+    for columns in (layout.net,) if devices.shares_meter else (layout.ev, layout.own):
+        cost[columns] = market_per_kwh
+    reduced = builder.rows(-cost)
+    rise, fall = (builder.columns(none, np.inf, weight) for weight in (_RISE, _FALL))
+    builder.put(reduced[layout.priced], rise, 1)
+    builder.put(reduced[layout.priced], fall, -1)
+    duals = builder.columns(np.full(len(program.rhs), -np.inf), np.inf)
+    builder.put(reduced[entries.col], duals[entries.row], -entries.data)
+    for is_at_bound, sign in ((x < program.lower + _AT_BOUND_KWH, -1), (x > program.upper - _AT_BOUND_KWH, 1)):
+        builder.put(reduced, builder.columns(0, np.inf, np.where(is_at_bound, 0, _UNMET)), sign)
+    found = solve_linear(builder.build())
+    return np.asarray(market_per_kwh + found[rise] - found[fall])

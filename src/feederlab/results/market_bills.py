@@ -1,0 +1,72 @@
+"""The sites' bills at the market price and the DSO's price curves."""
+
+import numpy as np
+import pandas as pd
+
+from feederlab.arrays import Floats
+from feederlab.results.sites_day import SitesDay
+from feederlab.study.setup import Inputs
+from feederlab.tariffs.bills import charges
+from feederlab.tariffs.credits import alpha_credits
+from feederlab.tariffs.curves import PriceCurves
+
+_LINES = (
+    ("energy_cost", "energy", "market price", 1),
+    ("alpha_cost", "lrp", "price curve", 1),
+    ("alpha_credit", "credit", "price curve returned", -1),
+)
+
+
+class MarketBills:
+    """Give it each day in turn."""
+
+    def __init__(self, inputs: Inputs, *, has_credits: bool) -> None:
+        self._inputs, self._sites, self._has_credits = inputs, inputs.setup.sites, has_credits
+        self._shares_meter = np.array([site.shares_meter for site in self._sites], dtype=np.bool_)
+        self._by_month: dict[str, dict[str, Floats]] = {}
+
+    def add(self, day: int, dso: dict[str, Floats], sites: SitesDay) -> None:
+        calendar, market_per_kwh = self._inputs.setup.calendar, self._inputs.price_per_kwh[sites.steps]
+        ev_kwh, all_kwh, building_kwh, uncontrolled_kwh = (
+            np.ascontiguousarray(kw.T) * calendar.step_h
+            for kw in (sites.done.ev_kw, sites.done.kw, sites.building_kw, sites.uncontrolled.kw)
+        )
+        prices, own_kwh = PriceCurves(dso["beta"].T, dso["alpha"].T), all_kwh - ev_kwh
+        charged = charges(prices, market_per_kwh, ev_kwh, building_kwh + own_kwh, self._shares_meter)
+        credits = np.zeros_like(charged.alpha_cost)
+        if self._has_credits:
+            expected_kwh = dso["expected_kw"].T * calendar.step_h - own_kwh
+            expected = charges(prices, market_per_kwh, expected_kwh, building_kwh + own_kwh, self._shares_meter)
+            credits = alpha_credits(charged.alpha_cost, expected.alpha_cost, self._sites)
+        found = {
+            "building_kwh": building_kwh.sum(axis=1),
+            "ev_kwh": ev_kwh.sum(axis=1),
+            **vars(charged),
+            "alpha_credit": credits,
+            "total": charged.energy_cost + charged.alpha_cost - credits,
+            "total_without_evs": (market_per_kwh * building_kwh).sum(axis=1),
+            "total_uncontrolled": (market_per_kwh * (building_kwh + uncontrolled_kwh)).sum(axis=1),
+            "net_kwh": (building_kwh + all_kwh).sum(axis=1),
+        }
+        month = self._by_month.setdefault(f"{calendar.date_of(day):%Y-%m}", {})
+        month |= {name: month.get(name, 0) + values for name, values in found.items()}
+
+    def bills(self) -> pd.DataFrame:
+        names, classes = (
+            pd.array([getattr(s, key) for s in self._sites], dtype="str") for key in ("name", "site_class")
+        )
+        months = [
+            pd.DataFrame({"site": names, "month": month, **values, "class": classes})
+            for month, values in self._by_month.items()
+        ]
+        return pd.concat(months, ignore_index=True)
+
+
+def market_lines(bills: pd.DataFrame) -> pd.DataFrame:
+    """Those rows of `bills`, line by line."""
+    lines = []
+    for column, component, name, sign in _LINES:
+        rows = bills if component == "energy" else bills[bills[column] != 0]
+        line = rows[["site", "month"]].assign(meter="main", component=component, name=name, amount=sign * rows[column])
+        lines.append(line.assign(quantity=rows["net_kwh"], unit="kWh") if component == "energy" else line)
+    return pd.concat(lines).sort_index(kind="stable")

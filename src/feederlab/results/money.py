@@ -1,0 +1,66 @@
+"""The tables of who pays what: `bills`, `bill_lines` and the utility's `revenue`."""
+
+import numpy as np
+import pandas as pd
+
+from feederlab.arrays import Floats
+from feederlab.results.folder import StrategyFolder
+from feederlab.results.journal import read_day
+from feederlab.results.market_bills import MarketBills, market_lines
+from feederlab.results.retail_bills import TOTALS, RetailBills
+from feederlab.results.sites_day import SitesDay
+from feederlab.study.setup import Inputs
+from feederlab.tariffs.metering import Retail
+
+REVENUES = ["customer_bills", "wholesale_cost", "net_revenue", "ev_revenue", "ev_wholesale_cost", "ev_net_revenue"]
+
+_LINE_COLUMNS = ["site", "month", "meter", "tariff", "first_day", "component", "name", "quantity", "unit", "price"]
+
+
+class MoneyTables:
+    """Give it each of the first `days` days in turn."""
+
+    def __init__(self, folder: StrategyFolder, inputs: Inputs, days: int) -> None:
+        self._inputs, self._calendar = inputs, inputs.setup.calendar
+        self._market = MarketBills(inputs, has_credits=folder.read_manifest().get("credits", False))
+        self._retail = None
+        if folder.tariffs.exists():
+            chosen = [read_day(folder, name, 0).get("blocks") for name in inputs.setup.customer_groups()]
+            blocks = None if chosen[0] is None else np.concatenate([part for part in chosen if part is not None])
+            self._retail = RetailBills(inputs.setup, Retail.load(folder.tariffs), days, blocks)
+        self._wholesale: list[tuple[str, int, float, float]] = []
+
+    def add(self, day: int, dso: dict[str, Floats], sites: SitesDay, added_head_kw: Floats) -> None:
+        self._market.add(day, dso, sites)
+        if self._retail:
+            self._retail.add(sites)
+        per_kw = self._inputs.price_per_kwh[sites.steps] * self._calendar.step_h
+        sites_kw, all_kw = sites.building_kw + sites.done.kw, self._inputs.setup.layout.total(dso["p_kw"])
+        # The feeder's losses are shared by its meters in proportion to their power, in either direction.
+        share = np.minimum(np.abs(sites_kw).sum(axis=1) / np.maximum(np.abs(all_kw).sum(axis=1), 1e-9), 1)
+        supplied_kw = sites_kw.sum(axis=1) + share * (dso["head"][:, 1] - all_kw.sum(axis=1))
+        month = f"{self._calendar.date_of(day):%Y-%m}"
+        self._wholesale.append((month, 1, float(per_kw @ supplied_kw), float(per_kw @ added_head_kw)))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        bills = self._market.bills()
+        lines = [market_lines(bills)]
+        if self._retail:
+            totals, retail_lines = self._retail.tables()
+            is_retail = bills["class"].isin(self._retail.classes)
+            keys = pd.MultiIndex.from_frame(bills.loc[is_retail, ["site", "month"]])
+            bills.loc[is_retail, TOTALS] = totals.reindex(keys, fill_value=0.0).to_numpy(dtype=float)
+            lines = [market_lines(bills[~is_retail]), retail_lines]
+        found = pd.concat([part for part in lines if len(part)] or lines[:1], ignore_index=True)
+        found = found.reindex(columns=[*_LINE_COLUMNS, "amount", "time"])
+        found["time"] = pd.to_datetime(found["time"], utc=True).dt.tz_convert(self._calendar.timezone)
+        return {"bills": bills, "bill_lines": found, "revenue": self._revenue(bills)}
+
+    def _revenue(self, bills: pd.DataFrame) -> pd.DataFrame:
+        by_day = pd.DataFrame(self._wholesale, columns=["month", "days", "wholesale_cost", "ev_wholesale_cost"])
+        revenue = by_day.groupby("month").sum(min_count=1)
+        paid = bills.groupby("month")[TOTALS].sum().reindex(revenue.index, fill_value=0.0)
+        revenue["customer_bills"], revenue["ev_revenue"] = paid["total"], paid["total"] - paid["total_without_evs"]
+        revenue["net_revenue"] = revenue["customer_bills"] - revenue["wholesale_cost"]
+        revenue["ev_net_revenue"] = revenue["ev_revenue"] - revenue["ev_wholesale_cost"]
+        return revenue[["days", *REVENUES]].reset_index()

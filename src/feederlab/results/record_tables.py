@@ -1,0 +1,84 @@
+"""The tables behind the measures of Kara et al.: `peaks`, and where there are records, `records` and `record_power`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from feederlab.arrays import Floats
+from feederlab.customers.equipment import Record
+from feederlab.customers.sites import within_window
+from feederlab.rescheduling.measures import energy_moved_kwh, load_flexibility, peak_shed
+from feederlab.results.sites_day import SitesDay
+from feederlab.study.setup import Inputs
+
+
+class RecordTables:
+    """Give it each day in turn."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._setup, self._timelines = inputs.setup, inputs.timelines
+        self._peaks: list[dict[str, Any]] = []
+        self._power: list[Floats] = [np.zeros((0, 4))]
+        self._steps = 0
+        self._arrivals_s = np.array([found.arrival_s for line in self._timelines.values() for found in line.records])
+        equipment = (self._setup.equipment.get(site.site_class) for site in self._setup.sites)
+        self._fleet_vehicles = sum(site.vehicles for site in self._setup.sites if site.daily_kwh)
+        self._fleet_vehicles += sum(found.v2g.vehicles for found in equipment if found and found.v2g)
+
+    def add(self, day: int, sites: SitesDay) -> None:
+        calendar = self._setup.calendar
+        is_peak = within_window(self._setup.peak_hours, calendar, sites.steps)
+        before_kw, after_kw = sites.uncontrolled.ev_kw.sum(axis=1), sites.done.ev_kw.sum(axis=1)
+        arrive = (calendar.instant_s(day) <= self._arrivals_s) & (self._arrivals_s < calendar.instant_s(day + 1))
+        self._peaks.append(
+            {
+                "date": calendar.date_of(day),
+                "charges": self._fleet_vehicles + int(arrive.sum()),
+                "uncontrolled_peak_kw": before_kw[is_peak].max(initial=0.0),
+                "peak_kw": after_kw[is_peak].max(initial=0.0),
+                "peak_shed": peak_shed(before_kw, after_kw, is_peak),
+                "energy_moved_kwh": energy_moved_kwh(before_kw * calendar.step_h, after_kw * calendar.step_h, is_peak),
+            }
+        )
+        self._steps = sites.steps.stop
+        if sites.done.devices:
+            self._power.append(sites.done.devices.records)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"peaks": pd.DataFrame(self._peaks)}
+        return tables | self._of_records() if len(self._arrivals_s) else tables
+
+    def _of_records(self) -> dict[str, pd.DataFrame]:
+        """`records` leaves out those that an unfinished run did not see to their end."""
+        calendar, power = self._setup.calendar, np.vstack(self._power)
+        rows, numbers, steps = power[:, :3].astype(np.int64).T
+        listed = [
+            (row, stay.number, line.site.name, found, stay.wanted_kwh, stay.stop)
+            for row, line in self._timelines.items()
+            for found, stay in zip(line.records, line.stays, strict=False)
+        ]
+        table = pd.DataFrame(listed, columns=["row", "number", "site", "found", "wanted_kwh", "stop"])
+        table = table.set_index(["row", "number"])
+        records: list[Record] = table["found"].tolist()
+        arrival_s, departure_s = np.array([(found.arrival_s, found.departure_s) for found in records]).T
+        table["record"], table["charger"] = [found.name for found in records], [found.charger for found in records]
+        for name, instants_s in (("arrival", arrival_s), ("departure", departure_s)):
+            table[name] = pd.to_datetime(instants_s, unit="s", utc=True).tz_convert(calendar.timezone)
+        delivered_kwh = pd.Series(power[:, 3]).groupby([rows, numbers]).sum()
+        table["delivered_kwh"] = delivered_kwh.reindex(table.index, fill_value=0.0)
+        table["unmet_kwh"] = (table["wanted_kwh"] - table["delivered_kwh"]).round(5).clip(lower=0) + 0.0
+        table["flexibility"] = load_flexibility((departure_s - arrival_s) / 3600, list(map(_charging_h, records)))
+        owners = table[["site", "record"]].reindex(pd.MultiIndex.from_arrays([rows, numbers]))
+        columns = ["site", "record", "charger", "arrival", "departure", "wanted_kwh", "delivered_kwh", "unmet_kwh"]
+        return {
+            "records": table.loc[table["stop"] <= self._steps, [*columns, "flexibility"]],
+            "record_power": owners.assign(time=calendar.index()[steps], kw=power[:, 3] / calendar.step_h),
+        }
+
+
+def _charging_h(record: Record) -> float:
+    if not record.progress:
+        return min(record.kwh / record.max_kw, (record.departure_s - record.arrival_s) / 3600)
+    spans_s, gains_kwh = np.diff(np.array(record.progress).T)
+    return float(spans_s[gains_kwh > 0].sum()) / 3600

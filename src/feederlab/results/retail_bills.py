@@ -1,0 +1,76 @@
+"""The bills of the sites that have retail tariffs."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from feederlab.arrays import Floats
+from feederlab.results.sites_day import SitesDay
+from feederlab.study.setup import Setup
+from feederlab.tariffs.itemising import itemise
+from feederlab.tariffs.metering import HINDSIGHT, BilledMeter, Retail
+from feederlab.tariffs.statement import Bill, MonthBill
+
+TOTALS = ["total", "total_without_evs", "total_uncontrolled"]
+
+
+class RetailBills:
+    """Give it each day in turn. `blocks` are the subscriptions that the sites chose, by site, meter and month."""
+
+    def __init__(self, setup: Setup, retail: Retail, days: int, blocks: Floats | None) -> None:
+        self._setup, self._calendar, self._blocks = setup, replace(setup.calendar, days=days), blocks
+        self._meters = retail.meters(self._calendar)
+        self._rows = [row for row, site in enumerate(setup.sites) if site.site_class in self._meters]
+        self.classes = list(self._meters)
+        self._kwh = np.zeros((5, len(self._rows), self._calendar.steps))
+
+    def add(self, sites: SitesDay) -> None:
+        done, uncontrolled = sites.done, sites.uncontrolled
+        parts_kw = (sites.building_kw, done.kw - done.ev_kw, done.ev_kw, uncontrolled.kw - uncontrolled.ev_kw)
+        for part, kw in enumerate((*parts_kw, uncontrolled.ev_kw)):
+            self._kwh[part, :, sites.steps] = kw[:, self._rows].T * self._calendar.step_h
+
+    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The `TOTALS` by site and month, and the lines of the bills."""
+        totals: list[dict[str, Any]] = []
+        lines: list[dict[str, Any]] = []
+        for row, (building_kwh, *kwh) in zip(self._rows, self._kwh.swapaxes(0, 1), strict=True):
+            site = self._setup.sites[row]
+            equipment = self._setup.equipment.get(site.site_class)
+            for position, meter in enumerate(self._meters[site.site_class]):
+                has_building = site.has_building and meter.part != "ev"
+                has_devices = bool(equipment and (equipment.battery or equipment.pv_kw)) and meter.part != "ev"
+                has_vehicles = self._has_vehicles(row) and meter.part != "own"
+                if not (has_building or has_devices or has_vehicles):
+                    continue
+                bill = itemise(meter.timetable, meter.kwh(building_kwh, *kwh[:2]), blocks=self._chosen(row, position))
+                others = (_bill(meter, building_kwh) if has_building else None, _bill(meter, building_kwh, *kwh[2:]))
+                for at, month in enumerate(bill.months):
+                    key: dict[str, Any] = {"site": site.name, "month": self._label(month)}
+                    amounts = [found.months[at].total if found else 0.0 for found in (bill, *others)]
+                    totals.append(key | dict(zip(TOTALS, amounts, strict=True)))
+                    key |= {"meter": meter.name, "tariff": bill.tariff, "first_day": month.first}
+                    lines += [key | vars(line) for line in month.lines]
+        by_month = pd.DataFrame(totals, columns=["site", "month", *TOTALS]).groupby(["site", "month"]).sum()
+        return by_month, pd.DataFrame(lines)
+
+    def _has_vehicles(self, row: int) -> bool:
+        site = self._setup.sites[row]
+        equipment = self._setup.equipment.get(site.site_class)
+        return bool(site.daily_kwh or (equipment and (equipment.records or equipment.v2g)))
+
+    def _chosen(self, row: int, position: int) -> list[int] | None:
+        if self._blocks is None or self._blocks[row, position, 0] == HINDSIGHT:
+            return None
+        months = self._meters[self._setup.sites[row].site_class][position].timetable.months
+        return [int(count) for count in self._blocks[row, position, : len(months)]]
+
+    def _label(self, month: MonthBill) -> str:
+        """A billing month counts in the calendar month in which the study's part of it begins."""
+        return f"{max(month.first, self._calendar.start):%Y-%m}"
+
+
+def _bill(meter: BilledMeter, building_kwh: Floats, *devices_kwh: Floats) -> Bill:
+    return itemise(meter.timetable, meter.kwh(building_kwh, *devices_kwh))

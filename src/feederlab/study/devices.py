@@ -1,0 +1,114 @@
+"""The keys of a customer class's devices. docs/devices.md describes them for users."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+
+from feederlab.customers.equipment import Storage, V2gFleet
+from feederlab.customers.sites import Window
+from feederlab.inputs.sources import PowerSource, PowerUnit, Source
+from feederlab.study.spec import Spec
+from feederlab.study.uncertainty import Share
+
+
+def _window(text: str) -> str:
+    Window.parse(text)
+    return text
+
+
+WindowText = Annotated[str, AfterValidator(_window)]
+Efficiency = Annotated[float, Field(ge=0.1, le=1)]
+
+_ROUNDING = 1e-9
+
+
+class Cells(Spec):
+    """What a stationary battery and a vehicle's have in common."""
+
+    capacity_kwh: PositiveFloat
+    discharge_kw: NonNegativeFloat | None = None
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+    self_discharge_per_day: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    wear_per_kwh: NonNegativeFloat = 0.0
+    min_soc: Share = 0.0
+    max_soc: Share = 1.0
+
+    def _require_within_range(self, key: str, soc: float) -> None:
+        if self.min_soc >= self.max_soc:
+            raise ValueError(f"min_soc, {self.min_soc:g}, must be below max_soc, {self.max_soc:g}")
+        if not self.min_soc <= soc <= self.max_soc:
+            raise ValueError(f"{key}, {soc:g}, is outside min_soc and max_soc: {self.min_soc:g} to {self.max_soc:g}")
+
+    def _storage(self, count: int, charge_kw: float, initial_soc: float) -> Storage:
+        capacity_kwh = count * self.capacity_kwh
+        return Storage(
+            usable_kwh=(self.max_soc - self.min_soc) * capacity_kwh,
+            reserve_kwh=self.min_soc * capacity_kwh,
+            charge_kw=count * charge_kw,
+            discharge_kw=count * (charge_kw if self.discharge_kw is None else self.discharge_kw),
+            charge_efficiency=self.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency,
+            self_discharge_per_day=self.self_discharge_per_day,
+            wear_per_kwh=self.wear_per_kwh,
+            initial_kwh=max(initial_soc - self.min_soc, 0) * capacity_kwh,
+        )
+
+
+class Battery(Cells):
+    charge_kw: PositiveFloat
+    initial_soc: Share | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        self._require_within_range("initial_soc", self._initial_soc)
+        return self
+
+    @property
+    def _initial_soc(self) -> float:
+        return (self.min_soc + self.max_soc) / 2 if self.initial_soc is None else self.initial_soc
+
+    def storage(self) -> Storage:
+        return self._storage(1, self.charge_kw, self._initial_soc)
+
+
+class V2gVehicles(Cells):
+    vehicles: NonNegativeInt
+    charger_kw: PositiveFloat
+    daily_kwh: NonNegativeFloat
+    window: WindowText
+    departure_soc: Share | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        self._require_within_range("departure_soc", self._departure_soc)
+        usable_kwh = (self._departure_soc - self.min_soc) * self.capacity_kwh
+        if self.daily_kwh > usable_kwh + _ROUNDING:
+            raise ValueError(
+                f"a vehicle drives {self.daily_kwh:g} kWh a day, and leaves with only {usable_kwh:g} kWh above min_soc"
+            )
+        return self
+
+    @property
+    def _departure_soc(self) -> float:
+        return self.max_soc if self.departure_soc is None else self.departure_soc
+
+    def fleet(self) -> V2gFleet:
+        """It first arrives as if it had left at `departure_soc`."""
+        storage = self._storage(
+            self.vehicles, self.charger_kw, self._departure_soc - self.daily_kwh / self.capacity_kwh
+        )
+        departure_kwh = (self._departure_soc - self.min_soc) * (self.vehicles * self.capacity_kwh)
+        driving_kwh = min(self.vehicles * self.daily_kwh, departure_kwh)
+        return V2gFleet(self.vehicles, storage, Window.parse(self.window), driving_kwh, departure_kwh)
+
+
+class Pv(Source):
+    """One series of what the panels can give. `daily` values are kW unless `unit` says otherwise."""
+
+    unit: PowerUnit | None = None
+    multiplier: PositiveFloat = 1.0
+
+    def as_power(self) -> PowerSource:
+        keys = {name: value for name, value in self if name != "multiplier"}
+        return PowerSource.model_construct(**keys, loads={"pv": self.multiplier})

@@ -1,0 +1,79 @@
+"""Reads the records and the PV of a study's customer classes."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from feederlab.customers.equipment import Equipment, Record
+from feederlab.customers.sites import Site
+from feederlab.errors import InputError, Place, Problems, suggestion
+from feederlab.inputs.power import read_power
+from feederlab.inputs.record_source import RecordSource
+from feederlab.inputs.records import Unusable, read_records, records_during
+from feederlab.study.calendar import Calendar
+from feederlab.study.devices import Pv
+from feederlab.study.document import StudyDocument
+from feederlab.study.schema import Customers
+
+
+@dataclass
+class Equipped:
+    by_class: dict[str, Equipment] = field(default_factory=dict)
+    unusable: list[Unusable] = field(default_factory=list)
+    """Of all files of records."""
+    notes: list[str] = field(default_factory=list)
+
+
+def read_equipment(
+    customers: Customers, sites: Collection[Site], calendar: Calendar, document: StudyDocument
+) -> Equipped:
+    problems, equipped = Problems(), Equipped()
+    for name, site_class in customers.classes.items():
+        if not site_class.has_devices:
+            continue
+        keys, names = ("customers", "classes", name), [site.name for site in sites if site.site_class == name]
+        records: tuple[Record, ...] = ()
+        pv_kw: tuple[float, ...] = ()
+        with problems.gathering():
+            if site_class.records:
+                records = _records(site_class.records, names, calendar, document.place(*keys, "records"), equipped)
+        with problems.gathering():
+            if site_class.pv:
+                pv_kw = _pv_kw(site_class.pv, calendar, ".".join([*keys, "pv"]), document.place(*keys, "pv"), equipped)
+        equipped.by_class[name] = Equipment(
+            records=records,
+            v2g=site_class.v2g_fleet.fleet() if site_class.v2g_fleet else None,
+            battery=site_class.battery.storage() if site_class.battery else None,
+            pv_kw=pv_kw,
+            export_limit_kw=site_class.export_limit_kw,
+        )
+    problems.raise_if_any()
+    return Equipped(equipped.by_class, list(dict.fromkeys(equipped.unusable)), list(dict.fromkeys(equipped.notes)))
+
+
+def _records(
+    source: RecordSource, sites: list[str], calendar: Calendar, place: Place, equipped: Equipped
+) -> tuple[Record, ...]:
+    read = read_records(source, calendar.timezone)
+    records, notes = records_during(read, source, calendar)
+    equipped.unusable += read.unusable
+    equipped.notes += [*read.notes, *notes]
+    elsewhere = Counter(record.site for record in records if record.site is not None and record.site not in sites)
+    if elsewhere:
+        first, count = str(next(iter(elsewhere))), elsewhere.total()
+        message = f"{count:,} records in {source.file.name} name no site of the class, the first {first!r}"
+        if count == len(records) and sites:
+            raise InputError.at(place, f"all {message}{suggestion(first, sites)}")
+        equipped.notes.append(f"{message}, and are left out")
+    return tuple(record for record in records if record.site not in elsewhere)
+
+
+def _pv_kw(pv: Pv, calendar: Calendar, key: str, place: Place, equipped: Equipped) -> tuple[float, ...]:
+    table = read_power(pv.as_power(), calendar, key)
+    equipped.notes += table.notes
+    kw = table.kw[:, 0]
+    # Inverters draw a little at night, and some tools write that down.
+    if kw.min() < -0.01 * kw.max():
+        when = calendar.stamp_of(int(kw.argmin()))
+        raise InputError.at(place, f"{key} is what the panels give, so positive, and it is {kw.min():g} kW at {when}")
+    return tuple(kw.clip(min=0).tolist())
