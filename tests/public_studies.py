@@ -7,7 +7,7 @@ import pandas as pd
 import yaml
 
 from feederlab.study.snapshot import solve_as_written
-from kit import ZONE, fleet, write_yaml
+from kit import ZONE, fleet, write_study, write_yaml
 
 SHAPES = ("MidriseApartment", "RetailStore", "Supermarket", "MediumOffice")
 HOURS = 24 * 61
@@ -59,3 +59,28 @@ def write_public_study(folder, shared, name, peak_share, vehicles, days=31, hist
         "strategies": ["day-ahead", "lasso", {"lrp-optimal": {"target": "lasso"}}],
     }
     return write_yaml(folder, study)
+
+
+def d0001_tariff_strategies(foresight):
+    """The thesis's four. Under BEV and TEST-EV the vehicles have their own meter, and the buildings stay on B-10."""
+    on_ev_meter = {name: {"office": f"{name}-2-s", "warehouse": f"{name}-1"} for name in ("bev", "test-ev")}
+    choices = {name: {"tariff": name} for name in ("b-10", "b-19")}
+    choices |= {name: {"tariff": "b-10", "ev_tariff": by_class} for name, by_class in on_ev_meter.items()}
+    return [
+        {"tariff": {"label": f"{name}-{foresight}", "foresight": foresight, **keys}} for name, keys in choices.items()
+    ]
+
+
+def write_jpl_study(folder, shared, strategies, days=31):
+    """July 2019 at JPL's car park, as the only load of a small synthetic feeder, under E-19."""
+    records = {"file": str(shared / "data/sessions/acn_jpl_2019-05-01_2019-08-31.csv.gz"), "charger_kw": 6.656}
+    return write_study(
+        folder,
+        period={"days": days, "step": "15min"},
+        prices={"file": str(shared / "data/prices/caiso_oasis_2019-07.csv"), "node": "NP15SLAK_5_N001"},
+        customers={
+            "sites": [{"name": "jpl", "bus": "shop", "class": "lot"}],
+            "classes": {"lot": {"records": records, "tariff": "e-19"}},
+        },
+        strategies=strategies,
+    )

@@ -166,7 +166,7 @@ def _device_figures(folder: StrategyFolder, step_h: float) -> dict[str, Any]:
         figures["pv_curtailed_kwh"] = round(curtailed_kw.sum() * step_h, 6) + 0.0
     if folder.table("records").exists():
         records = pd.read_parquet(folder.table("records"))
-        known = records[records["charger"].notna() & (records["arrival"].dt.weekday < 5)]
+        known = records[records["charger"].notna() & (records["arrival"].dt.day_of_week < 5)]
         by_day = known.groupby(known["arrival"].dt.date)
         uses = [charger_use(len(day), len(day[["site", "charger"]].drop_duplicates())) for _, day in by_day]
         figures |= {

@@ -15,6 +15,8 @@ from feederlab.customers.devices.uncontrolled import uncontrolled
 _MISS_PER_KWH = 100.0
 """Far above any wear, so that a schedule is met wherever it can be."""
 _SAME_KWH = 1e-8
+_EVENING_PER_KWH = TIE_BREAK_PER_KWH / 10
+"""A slope that rises by this over a meter's whole range spreads the energy over steps that cost the same."""
 
 
 def best_response(devices: Devices, beta: Floats, alpha: Floats, market_per_kwh: Floats) -> Operation:
@@ -28,7 +30,7 @@ def best_response(devices: Devices, beta: Floats, alpha: Floats, market_per_kwh:
 
     def price(columns: Ints, per_kwh: Floats, slopes: Floats) -> None:
         range_kwh = max(float((program.upper - program.lower)[columns].max()), _SAME_KWH)
-        cost[columns], squares[columns] = per_kwh, np.where(slopes > 0, slopes, TIE_BREAK_PER_KWH / (2 * range_kwh))
+        cost[columns], squares[columns] = per_kwh, np.where(slopes > 0, slopes, _EVENING_PER_KWH / range_kwh)
 
     price(layout.priced, beta + 2 * alpha * devices.building_kwh * devices.shares_meter, alpha)
     if not devices.shares_meter:

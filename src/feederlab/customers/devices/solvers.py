@@ -14,8 +14,10 @@ COST_SCALE = 1e3
 MAX_NODES = 200
 """Of a search over the stores' directions. A limit on time would make results differ from run to run."""
 
-_TOLERANCES = (1e-12, 1e-10, 1e-8)
-_FEASIBLE_KWH = 1e-6
+_ATTEMPTS = ((1e-12, False), (1e-11, True), (1e-9, False), (1e-7, True))
+"""Clarabel's tolerance, and whether it rescales the program, which blunts the tie-breaks."""
+_WIDEST_RANGE = 30.0
+"""Energies are scaled to this, so that a home and a depot are solved alike."""
 
 
 def solve_linear(program: Program, whole: Ints | None = None) -> Floats:
@@ -61,20 +63,20 @@ def solve_quadratic(program: Program, squares: Floats) -> Floats:
     is_used = np.diff(matrix.indptr) > 0
     matrix, rhs, lower, upper = matrix[is_used], rhs[is_used], program.lower[is_free], program.upper[is_free]
     identity, has_lower, has_upper = sparse.eye_array(len(lower), format="csr"), lower > -np.inf, upper < np.inf
+    unit_kwh = (upper - lower)[has_lower & has_upper].max(initial=1e-3) / _WIDEST_RANGE
     problem = (
-        sparse.csc_matrix(sparse.diags_array(2 * COST_SCALE * squares[is_free])),
+        sparse.csc_matrix(sparse.diags_array(2 * COST_SCALE * unit_kwh * squares[is_free])),
         COST_SCALE * program.cost[is_free],
         sparse.csc_matrix(sparse.vstack([matrix, -identity[has_lower], identity[has_upper]])),
-        np.concatenate([rhs, -lower[has_lower], upper[has_upper]]),
+        np.concatenate([rhs, -lower[has_lower], upper[has_upper]]) / unit_kwh,
         [clarabel.ZeroConeT(len(rhs)), clarabel.NonnegativeConeT(int(has_lower.sum() + has_upper.sum()))],
     )
     settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    for tolerance in _TOLERANCES:
+    settings.verbose, settings.static_regularization_constant = False, 1e-10
+    for tolerance, settings.equilibrate_enable in _ATTEMPTS:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
         solution = clarabel.DefaultSolver(*problem, settings).solve()
-        x[is_free] = np.clip(solution.x, lower, upper)
-        is_solved = solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
-        if is_solved and np.abs(matrix @ x[is_free] - rhs).max(initial=0) < _FEASIBLE_KWH:
+        if solution.status == clarabel.SolverStatus.Solved:
+            x[is_free] = np.clip(unit_kwh * np.array(solution.x), lower, upper)
             return x
     raise RunError(f"Clarabel could not plan a site's devices: {solution.status}")
