@@ -86,13 +86,15 @@ def as_published(
     add_rows(highs, sparse.hstack([-program.rows_of_load(), load], format="csr"), 0, 0)  # equation 7
     highs.setSolution(len(binaries), binaries, 1.0 * (step == readings.recorded[reading]))
     highs.setOptionValue("mip_feasibility_tolerance", 1e-6)  # its default
+    highs.setOptionValue("mip_lp_solver", "ipm")  # it bounds this model sooner than simplex does
     highs.setOptionValue("mip_rel_gap", gap)
     highs.setOptionValue("time_limit", max(cap_s - (time.perf_counter() - start_s), 0.0))
     highs.run()
     return highs.getInfo().objective_function_value, highs.getInfo().mip_dual_bound
 
 
-def compare(name: str, charges: Sequence[Charge], cap: float) -> None:
+def compare(name: str, charges: Sequence[Charge], cap: float | None) -> None:
+    """Without a cap, the baseline is left out."""
     timetable = Timetable.over(read_tariff("e-19"), Calendar(date(2019, 7, 1), 1, STEP_S, ZONE))
 
     def cost_of(kwh: Expression) -> Cost:
@@ -107,6 +109,8 @@ def compare(name: str, charges: Sequence[Charge], cap: float) -> None:
     )
     print(f"{name}, {len(charges)} records, billed ${before:,.0f} as recorded")
     print(f"  feederlab: {ours_s:.2f} s; ${after:,.0f}, bound ${found.bound:,.0f}, gap {found.gap:.2%}", flush=True)
+    if cap is None:
+        return
 
     start_s = time.perf_counter()
     objective, bound = as_published(charges, cost_of, GAP, cap * ours_s)
@@ -125,6 +129,8 @@ def main() -> None:
     if not cap > 0:
         parser.error("--cap must be above 0")
     if RECORDS.exists():
+        for count in (3, 10, 60, 200):
+            compare("JPL weekdays", jpl_day(count), None)
         compare("JPL weekdays", jpl_day(600), cap)
     else:
         print("JPL weekdays skipped: set FEEDERLAB_DATA to the folder of public data")

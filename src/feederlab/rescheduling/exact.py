@@ -8,8 +8,19 @@ from feederlab.rescheduling.incumbent import Incumbent
 from feederlab.rescheduling.placing import Readings
 from feederlab.rescheduling.program import Program, add_columns, add_rows, make_integer
 
-MOST_CHOICES = 400
-_NODES = 200
+MOST_CHOICES = 160
+"""With more places for readings than this, it takes seconds and seldom finds a cheaper schedule."""
+
+_OPTIONS = {
+    "mip_max_nodes": 200,
+    # Most of the time would go on work that the node limit does not count.
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 
 
 def branch_and_cut(readings: Readings, program: Program, best: Incumbent, gap: float, offset: float) -> float:
@@ -37,8 +48,8 @@ def branch_and_cut(readings: Readings, program: Program, best: Incumbent, gap: f
     add_rows(highs, sparse.hstack([-program.rows_of_load(), load @ placed], format="csr"), 0, 0)
 
     highs.changeObjectiveOffset(program.constant - offset)
-    highs.setOptionValue("mip_rel_gap", gap)
-    highs.setOptionValue("mip_max_nodes", _NODES)
+    for option, value in {**_OPTIONS, "mip_rel_gap": gap}.items():
+        highs.setOptionValue(option, value)
     start = highspy.HighsSolution()
     start.col_value = np.concatenate([best.values, step >= best.schedule[reading]])
     highs.setSolution(start)
