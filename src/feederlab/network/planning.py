@@ -95,6 +95,17 @@ class PlanningModel:
         seed[cases, channels] = np.exp(-1j * np.angle(volts[cases, channels])) / self._base_v[channels]
         return self._through_voltages(self._drop_v(seed, "T"), load_kva, volts)
 
+    def response_pu_per_kw(self, load_kva: Complexes, directions: Floats) -> Floats:
+        """At one case, the derivative of every channel's voltage along each row of `directions`, in kW per channel."""
+        volts = self.solve(load_kva[None])
+        direct = -self._drop_v(np.conj(1e3 * directions * self.is_live / volts))
+        feedback, change_v = 1e3 * load_kva * self.is_live / volts**2, direct
+        for _ in range(_MAX_ITERATIONS):
+            change_v, before_v = direct + self._drop_v(np.conj(feedback * change_v)), change_v
+            if np.abs(change_v - before_v).max() <= _SENSITIVITY_TOLERANCE * np.abs(change_v).max():
+                break
+        return np.asarray((change_v * np.exp(-1j * np.angle(volts))).real / self._base_v * self.is_live)
+
     def loading_pu(self, load_kva: Complexes, volts: Complexes | None = None) -> Floats:
         """Each rated phase's loading in the solved cases. Without `volts`, in the lossless model."""
         return np.abs(self._flows(load_kva, self._no_load_v if volts is None else volts))
