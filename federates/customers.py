@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from feederlab.arrays import Floats
+from feederlab.customers.devices.timeline import Account, Report
 from feederlab.customers.host import SiteHost
 from feederlab.customers.sites import Site, horizon_days
 from feederlab.results.journal import write_day
 from feederlab.study.setup import Setup
 from feederlab.tariffs.curves import PriceCurves
 
-from .link import Link, Turn, joined
+from .link import Link, Parts, Turn, joined
 from .process import Process, log, run_process
 
 if TYPE_CHECKING:
@@ -23,9 +24,9 @@ def charge(process: Process) -> None:
     group = setup.customer_groups()[process.name]
     has_devices, nothing = any(site.has_devices for site in setup.sites[group]), np.zeros(group.stop - group.start)
     publishes, subscribes = ["p_kw", "q_kvar"], ["dso/beta", "dso/alpha", "dso/schedule_kw"]
-    if has_devices:
-        publishes, subscribes = [*publishes, "states_kwh"], [*subscribes, "dso/stays_kwh"]
-    with joined(process, publishes, subscribes) as link:
+    rows = [row for row in setup.device_rows if group.start <= row < group.stop]
+    opening = _parts([Account(setup.timeline(row, process.inputs.building_kw)).report(0) for row in rows])
+    with joined(process, [*publishes, *opening], subscribes + ["dso/stays_kwh"] * has_devices, opening) as link:
         host, choices = _host(process, group)
         for simulated_day in range(calendar.days):
             day, steps = simulated_day - process.manifest["history_days"], calendar.steps_of(simulated_day)
@@ -39,10 +40,14 @@ def charge(process: Process) -> None:
                 link.publish("p_kw", step, kw[step - steps.start])
                 link.publish("q_kvar", step, nothing)
             if charging:
-                if has_devices:
-                    link.publish_parts("states_kwh", steps.stop - 1, host.states(day + 1))
+                for key, parts in _parts(host.reports(day + 1)).items():
+                    link.publish_parts(key, steps.stop - 1, parts)
                 write_day(process.folder, process.name, day, **charging.arrays(), **choices)
                 log.info("%s: %.1f kWh", setup.calendar.date_of(day), charging.delivered_kwh.sum())
+
+
+def _parts(reports: list[Report]) -> Parts:
+    return dict(zip(("states_kwh", "forecasts_kw"), zip(*reports, strict=True), strict=False))
 
 
 def _host(process: Process, group: slice) -> tuple["SiteHost | RetailHost", dict[str, Floats]]:

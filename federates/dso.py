@@ -1,8 +1,11 @@
 """The DSO federate: publishes each day's prices or schedule, and collects the meter readings."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from feederlab.arrays import Floats
+from feederlab.customers.devices.timeline import Report
 from feederlab.network.estimator import VoltageEstimator
 from feederlab.network.remote import RemoteFeeder
 from feederlab.results.journal import write_day
@@ -11,10 +14,11 @@ from feederlab.strategies.choice import choose_strategy
 from feederlab.strategies.operator import Offer, Operator, Supplies
 from feederlab.study.without_evs import load_outlook
 
-from .link import Link, Turn, joined
+from .link import OPENING, Link, Turn, joined
 from .process import Process, log, run_process
 
 _READINGS = ("voltage_pu", "p_kw", "q_kvar", "head", "loading_pu")
+_REPORTED = ("states_kwh", "forecasts_kw")
 
 
 def operate(process: Process) -> None:
@@ -23,16 +27,16 @@ def operate(process: Process) -> None:
     supplies = _supplies(process, strategy)
     setup = process.inputs.setup
     hosts = {name: sum(s.has_devices for s in setup.sites[group]) for name, group in setup.customer_groups().items()}
-    hosts = {f"{name}/states_kwh": count for name, count in hosts.items() if count}
+    hosts = {name: count for name, count in hosts.items() if count}
+    subscribes = [*(f"feeder/{key}" for key in _READINGS), *(f"{name}/{key}" for name in hosts for key in _REPORTED)]
     publishes = ["beta", "alpha", "schedule_kw", *(["stays_kwh"] if hosts else [])]
-    with joined(process, publishes, [*(f"feeder/{key}" for key in _READINGS), *hosts]) as link:
+    with joined(process, publishes, subscribes) as link:
         history = _metered(_collect(link, process, calendar.steps_of(0, history_days))) if history_days else None
         operator, yesterday = Operator(strategy, process.inputs, supplies, history), None
         for day in range(calendar.days - history_days):
             steps = calendar.steps_of(history_days + day)
             link.take_turn(steps.start, Turn.PLAN, "planning the day from")
-            reports = [link.receive_parts(key, steps.start - 1, count) for key, count in hosts.items() if day]
-            offer = operator.offer(day, yesterday, [state for report in reports for state in report])
+            offer = operator.offer(day, yesterday, list(_reports(link, hosts, steps.start - 1 if day else OPENING)))
             _publish(link, steps.start, offer, calendar.step_h)
             if hosts:
                 link.publish_parts("stays_kwh", steps.start, offer.plan.stay_kwh)
@@ -51,6 +55,11 @@ def _supplies(process: Process, strategy: Strategy) -> Supplies:
         profile_kw=np.load(folder.profile) if folder.profile.exists() else None,
         estimator=VoltageEstimator(**np.load(folder.estimator)) if folder.estimator.exists() else None,
     )
+
+
+def _reports(link: Link, hosts: dict[str, int], step: int) -> Iterator[Report]:
+    for name, count in hosts.items():
+        yield from map(Report, *(link.receive_parts(f"{name}/{key}", step, count) for key in _REPORTED))
 
 
 def _metered(readings: dict[str, Floats]) -> MeterHistory:
@@ -92,6 +101,8 @@ def _record(process: Process, day: int, offer: Offer, readings: dict[str, Floats
         margin_pu=plan.margin_pu,
         overestimate=plan.overestimate,
         gap=plan.gap,
+        convergence=np.zeros((0, 3)) if plan.convergence is None else plan.convergence,
+        has_converged=plan.has_converged,
     )
     flag = "; no schedule holds the limits" if plan.shortfall_pu or plan.overload_pu else ""
     log.info("%s: lowest voltage %.4f pu%s", calendar.date_of(day), readings["voltage_pu"].min(), flag)

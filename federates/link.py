@@ -1,7 +1,7 @@
 """A federate's connection to HELICS: whose turn it is, and vectors that carry their step number."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 
@@ -16,6 +16,10 @@ from feederlab.supervision.watchdog import BROKER
 from .process import FederationStoppedError, Process, log
 
 TURN_S = 0.1
+OPENING = -1
+
+Parts = Mapping[str, Sequence[Floats]]
+"""By key."""
 
 
 class Turn(IntEnum):
@@ -28,8 +32,13 @@ class Turn(IntEnum):
 
 
 class Link:
-    def __init__(self, process: Process, publishes: Sequence[str], subscribes: Sequence[str]) -> None:
-        """`publishes` are keys under the federate's own name; `subscribes` are whole keys."""
+    def __init__(
+        self, process: Process, publishes: Sequence[str], subscribes: Sequence[str], opening: Parts | None = None
+    ) -> None:
+        """`publishes` are keys under the federate's own name; `subscribes` are whole keys.
+
+        `opening` is published before the first step, as of step `OPENING`.
+        """
         self._process, self._calendar = process, process.simulated
         process.status.update(state="waiting", activity="joining the federation")
         info = helics.helicsCreateFederateInfo()
@@ -47,6 +56,9 @@ class Link:
         self._inputs = {key: helics.helicsFederateRegisterSubscription(self._federate, key, "") for key in subscribes}
         for subscription in self._inputs.values():
             helics.helicsInputSetOption(subscription, helics.HELICS_HANDLE_OPTION_CONNECTION_REQUIRED, 1)
+        helics.helicsFederateEnterInitializingMode(self._federate)
+        for key, parts in (opening or {}).items():
+            self.publish_parts(key, OPENING, parts)
         helics.helicsFederateEnterExecutingMode(self._federate)
         log.info("joined the federation")
 
@@ -101,10 +113,12 @@ class Link:
 
 
 @contextmanager
-def joined(process: Process, publishes: Sequence[str], subscribes: Sequence[str]) -> Iterator[Link]:
+def joined(
+    process: Process, publishes: Sequence[str], subscribes: Sequence[str], opening: Parts | None = None
+) -> Iterator[Link]:
     """A federate that raises never leaves in good order, so the others cannot run on without it."""
     try:
-        link = Link(process, publishes, subscribes)
+        link = Link(process, publishes, subscribes, opening)
         yield link
         link.leave()
     except helics.HelicsException as error:

@@ -173,8 +173,14 @@ def _device_warnings(folder: StrategyFolder, manifest: dict[str, Any]) -> Iterat
                 f"{folder.label}: on {missed['date'].nunique()} days a site with devices missed the DSO's target, most "
                 f"of all {worst['site']!r} on {worst['date']}, by {worst['max_deviation_kw']:,.1f} kW"
             )
+    plans = pd.read_parquet(folder.table("plans"))
+    if "converged" in plans and len(stopped := plans[~plans["converged"]]):
+        yield (
+            f"{folder.label}: on {len(stopped)} of {len(plans)} days, first {stopped['date'].iloc[0]}, its search did "
+            "not converge, and it used the best prices found; see the convergence table"
+        )
     (options,) = manifest["strategy"].values()
-    if "gap" in options and (gap := pd.read_parquet(folder.table("plans"))["gap"].max()) > options["gap"] + 1e-9:
+    if "gap" in options and (gap := plans["gap"].max()) > options["gap"] + 1e-9:
         yield f"{folder.label}: its schedules are proven only to within {gap:.1%} of the best, not {options['gap']:.1%}"
 
 

@@ -79,7 +79,7 @@ def random_prices(random, steps):
 
 def assert_is_lawful(devices, operation, tolerance=1e-5):
     """The cells' balance is recomputed from the net power alone, so it fails if a store ran both ways at once."""
-    assert (operation.kwh <= devices.room_kwh + tolerance).all()
+    assert (operation.kwh <= devices.most_kwh + tolerance).all()
     assert (operation.kwh >= devices.floor_kwh - tolerance).all()
     assert ((-tolerance <= operation.pv_kwh) & (operation.pv_kwh <= devices.pv_kwh + tolerance)).all()
     for stay, kwh in zip(devices.stays, operation.stay_kwh, strict=True):

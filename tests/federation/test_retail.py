@@ -156,7 +156,7 @@ def test_records_keep_their_order_for_the_bill_and_for_the_peak(tmp_path):
         ({}, {"tariff": {"tariff": {"feet": "b-10", "*": "b-19"}}}, "no customer class 'feet'"),
         ({"tariff": "lrp.yaml", "meter": "separate", "ev_tariff": "bev-1"}, "tariff", "billed but not optimised"),
         ({"battery": {"capacity_kwh": 9, "charge_kw": 1, "min_soc": 0.6, "initial_soc": 0.5}}, "day-ahead", "outside"),
-        ({"pv": {"daily": [-5] * 24}}, "day-ahead", "so positive, and it is -5 kW"),
+        ({"pv": {"daily": [-5] * 24}}, "day-ahead", "must be positive, and it is -5 kW"),
         ({"records": {"file": "records.csv", "charger_kw": 7}, "breaker_kw": 9}, "peak-shave", "never modulates"),
         (
             {

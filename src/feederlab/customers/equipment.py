@@ -61,3 +61,5 @@ class Equipment:
     pv_kw: tuple[float, ...] = ()
     """What its PV can give in each step of the study."""
     export_limit_kw: float | None = None
+    ev_load_kw: tuple[float, ...] = ()
+    """Charging that cannot be moved, in each step of the study."""

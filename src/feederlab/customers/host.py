@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from feederlab.arrays import Floats
+from feederlab.customers.devices.timeline import Report
 from feederlab.customers.readings import DayOfCharging, with_accounts
 from feederlab.customers.response import best_response_kwh, earliest_kwh, rescaled_kwh, within_limits_kwh
 from feederlab.customers.sites import ChargingDay, carried_over, charging_day, horizon_days
@@ -73,7 +74,7 @@ class SiteHost:
         self._devices.operate(day, charging.steps, signal, pinned_kwh)
         return with_accounts(plain, self._devices.accounts, calendar.steps_of(day))
 
-    def states(self, day: int) -> list[Floats]:
-        """At that day's start, for each of its sites with devices. The day before must have been charged."""
+    def reports(self, day: int) -> list[Report]:
+        """On that day's eve, from each of its sites with devices. The day before must have been charged."""
         accounts = self._devices.accounts.values() if self._devices else ()
-        return [account.state(self._calendar.first_step(day)) for account in accounts]
+        return [account.report(day) for account in accounts]

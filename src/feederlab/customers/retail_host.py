@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from feederlab.arrays import Floats
+from feederlab.customers.devices.timeline import Report
 from feederlab.customers.devices.uncontrolled import uncontrolled_account
 from feederlab.customers.readings import DayOfCharging, with_accounts
 from feederlab.customers.retail import Foresight, RetailPlan, plan_for_tariffs
@@ -50,10 +51,9 @@ class RetailHost:
         nothing = DayOfCharging(np.zeros((steps.stop - steps.start, count)), np.zeros(count), np.zeros(count))
         return with_accounts(nothing, {column: plan.account for column, plan in enumerate(self._plans)}, steps)
 
-    def states(self, day: int) -> list[Floats]:
-        """As `SiteHost.states`."""
-        accounts, step = (plan.account for plan in self._plans), self._setup.calendar.first_step(day)
-        return [account.state(step) for account in accounts if account.timeline.site.has_devices]
+    def reports(self, day: int) -> list[Report]:
+        """As `SiteHost.reports`."""
+        return [plan.account.report(day) for plan in self._plans if plan.account.timeline.site.has_devices]
 
     def choices(self) -> dict[str, Floats]:
         """For the journal: each site's gap, and the blocks that it subscribes to by meter and month."""

@@ -61,6 +61,7 @@ class Site:
     vehicles: int = 1
     has_devices: bool = False
     """Whether its class has `Equipment`. If not, it is a *plain fleet*."""
+    income_per_year: float | None = None
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ class MarketBills:
     def __init__(self, inputs: Inputs, *, has_credits: bool) -> None:
         self._inputs, self._sites, self._has_credits = inputs, inputs.setup.sites, has_credits
         self._shares_meter = np.array([site.shares_meter for site in self._sites], dtype=np.bool_)
+        self._incomes_per_year = np.array([site.income_per_year for site in self._sites], dtype=np.float64)
         self._by_month: dict[str, dict[str, Floats]] = {}
 
     def add(self, day: int, dso: dict[str, Floats], sites: SitesDay) -> None:
@@ -38,6 +39,7 @@ class MarketBills:
             expected_kwh = dso["expected_kw"].T * calendar.step_h - own_kwh
             expected = charges(prices, market_per_kwh, expected_kwh, building_kwh + own_kwh, self._shares_meter)
             credits = alpha_credits(charged.alpha_cost, expected.alpha_cost, self._sites)
+        on_curve_kwh = ev_kwh + (building_kwh + own_kwh) * self._shares_meter[:, None]
         found = {
             "building_kwh": building_kwh.sum(axis=1),
             "ev_kwh": ev_kwh.sum(axis=1),
@@ -47,6 +49,8 @@ class MarketBills:
             "total_without_evs": (market_per_kwh * building_kwh).sum(axis=1),
             "total_uncontrolled": (market_per_kwh * (building_kwh + uncontrolled_kwh)).sum(axis=1),
             "net_kwh": (building_kwh + all_kwh).sum(axis=1),
+            "summed_price": (prices.beta + prices.alpha * on_curve_kwh).sum(axis=1),
+            "income": self._incomes_per_year / 365,
         }
         month = self._by_month.setdefault(f"{calendar.date_of(day):%Y-%m}", {})
         month |= {name: month.get(name, 0) + values for name, values in found.items()}

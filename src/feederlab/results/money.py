@@ -50,10 +50,12 @@ class MoneyTables:
             is_retail = bills["class"].isin(self._retail.classes)
             keys = pd.MultiIndex.from_frame(bills.loc[is_retail, ["site", "month"]])
             bills.loc[is_retail, TOTALS] = totals.reindex(keys, fill_value=0.0).to_numpy(dtype=float)
+            bills.loc[is_retail, "summed_price"] = np.nan
             lines = [market_lines(bills[~is_retail]), retail_lines]
         found = pd.concat([part for part in lines if len(part)] or lines[:1], ignore_index=True)
         found = found.reindex(columns=[*_LINE_COLUMNS, "amount", "time"])
         found["time"] = pd.to_datetime(found["time"], utc=True).dt.tz_convert(self._calendar.timezone)
+        bills["energy_burden"] = bills["total"] / bills["income"]
         return {"bills": bills, "bill_lines": found, "revenue": self._revenue(bills)}
 
     def _revenue(self, bills: pd.DataFrame) -> pd.DataFrame:

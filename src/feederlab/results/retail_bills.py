@@ -59,7 +59,7 @@ class RetailBills:
     def _has_vehicles(self, row: int) -> bool:
         site = self._setup.sites[row]
         equipment = self._setup.equipment.get(site.site_class)
-        return bool(site.daily_kwh or (equipment and (equipment.records or equipment.v2g)))
+        return bool(site.daily_kwh or (equipment and (equipment.records or equipment.v2g or equipment.ev_load_kw)))
 
     def _chosen(self, row: int, position: int) -> list[int] | None:
         if self._blocks is None or self._blocks[row, position, 0] == HINDSIGHT:

@@ -57,6 +57,9 @@ COLUMNS = (
     "charger_use",
     "gap",
     "pv_curtailed_kwh",
+    "voltage_deviation_pu",
+    "price_spread",
+    "burden_spread",
 )
 
 
@@ -69,7 +72,9 @@ def summarise(folders: list[StrategyFolder]) -> pd.DataFrame:
         if figures and folder.table("violations").exists():
             figures |= _later_figures(folder, manifest["step_s"] / 3600)
         if figures and folder.table("revenue").exists():
-            figures |= _money_figures(folder) | _device_figures(folder, manifest["step_s"] / 3600)
+            figures |= (
+                _money_figures(folder) | _nodal_figures(folder) | _device_figures(folder, manifest["step_s"] / 3600)
+            )
         rows.append({"strategy": folder.label, "finished": manifest["finished"], **figures})
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
@@ -146,7 +151,7 @@ def _later_figures(folder: StrategyFolder, step_h: float) -> dict[str, Any]:
 
 
 def _money_figures(folder: StrategyFolder) -> dict[str, Any]:
-    """With those of `_device_figures`, what a folder of version 2 lacks."""
+    """With those below, what a folder of version 2 lacks."""
     revenue, bills, peaks = (pd.read_parquet(folder.table(name)) for name in ("revenue", "bills", "peaks"))
     saving, charges = round((bills["total_uncontrolled"] - bills["total"]).sum(), 6) + 0.0, peaks["charges"].sum()
     uncontrolled = round((bills["total_uncontrolled"] - bills["total_without_evs"]).sum(), 6)
@@ -156,6 +161,19 @@ def _money_figures(folder: StrategyFolder) -> dict[str, Any]:
         "saving_per_charge": saving / charges if charges else None,
         "peak_shed": round(peaks["peak_shed"].dropna().median(), 9) + 0.0,
         "energy_moved_kwh": round(peaks["energy_moved_kwh"].sum(), 6) + 0.0,
+    }
+
+
+def _nodal_figures(folder: StrategyFolder) -> dict[str, Any]:
+    changes_pu = pd.read_parquet(folder.table("feeder"), columns=["voltage_change_pu"])["voltage_change_pu"]
+    by_site = (
+        pd.read_parquet(folder.table("bills")).groupby("site")[["summed_price", "total", "income"]].sum(min_count=1)
+    )
+    summed, burden = by_site["summed_price"], by_site["total"] / by_site["income"]
+    return {
+        "voltage_deviation_pu": (changes_pu**2).sum() ** 0.5,
+        "price_spread": summed.max() - summed.min(),
+        "burden_spread": burden.max() - burden.min(),
     }
 
 

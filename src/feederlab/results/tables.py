@@ -18,6 +18,7 @@ from feederlab.study.setup import Inputs
 from feederlab.study.without_evs import added_head_kw
 
 _PLANNED = ("shortfall_pu", "overload_pu", "margin_pu", "overestimate", "gap")
+_CONVERGENCE = ("deviation_pu", "spread", "revenue")
 
 
 def write_tables(folder: StrategyFolder, inputs: Inputs, days: int) -> None:
@@ -61,6 +62,7 @@ class _DayTables:
             "phase": pa.array([phase for _, phase in layout.rated], pa.string()),
         }
         self._site_keys = {"site": pa.array([site.name for site in sites], pa.string())}
+        self._last_pu: Floats | None = None
         self._starts_us = self._setup.calendar.starts_s() * 1_000_000
 
     def build(self, day: int, dso: dict[str, Floats], sites: SitesDay, added_kw: Floats) -> dict[str, pa.Table]:
@@ -85,8 +87,15 @@ class _DayTables:
                     "max_deviation_kw": deviation_kw.max(axis=1),
                 }
             ),
-            "plans": pa.table({"date": [date]} | {name: [float(planned[name])] for name in _PLANNED}),
+            "plans": pa.table(
+                {"date": [date]}
+                | {name: [float(planned[name])] for name in _PLANNED}
+                | {"converged": [bool(dso.get("has_converged", True))]}
+            ),
         }
+        if len(history := dso.get("convergence", np.zeros(0))):
+            keys = {"date": [date] * len(history), "iteration": np.arange(1, len(history) + 1)}
+            tables["convergence"] = pa.table(keys | dict(zip(_CONVERGENCE, history.T, strict=True)))
         if done.devices:
             rows = self._setup.device_rows
             by_site = {name: values[:, rows] for name, values in vars(done.devices).items() if name != "records"}
@@ -95,6 +104,7 @@ class _DayTables:
 
     def _feeder(self, times: pa.Array, dso: dict[str, Floats], sites: SitesDay, added_kw: Floats) -> pa.Table:
         voltage_pu = dso["voltage_pu"]
+        before_pu, self._last_pu = voltage_pu[:1] if self._last_pu is None else self._last_pu, voltage_pu[-1:]
         head_voltage_pu, head_kw, head_kvar = dso["head"].T
         columns: dict[str, Any] = {
             "time": times,
@@ -107,6 +117,7 @@ class _DayTables:
             "min_voltage_pu": voltage_pu.min(axis=1),
             "min_voltage_meter": self._channel_keys["meter"].take(voltage_pu.argmin(axis=1)),
             "max_voltage_pu": voltage_pu.max(axis=1),
+            "voltage_change_pu": np.linalg.norm(np.diff(voltage_pu, axis=0, prepend=before_pu), axis=1),
             "added_head_kw": added_kw,
             "uncontrolled_ev_kw": np.ascontiguousarray(sites.uncontrolled.ev_kw).sum(axis=1),
         }

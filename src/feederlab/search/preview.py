@@ -54,7 +54,7 @@ class Preview:
         readings, violations, cost = None, [], 0.0
         unmet_kwh = pd.Series(0.0, index=[site.name for site in setup.sites])
         for index in range(calendar.days):
-            offer, day = operator.offer(index, readings, host.states(index)), self._day(index)
+            offer, day = operator.offer(index, readings, host.reports(index)), self._day(index)
             charging = host.charge(
                 index, offer.expected_kwh if offer.is_schedule else offer.prices, offer.plan.stay_kwh
             )

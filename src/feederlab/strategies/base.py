@@ -78,6 +78,7 @@ class Day:
     profile_kwh: Floats | None = None
     """The charging that the study's file prescribes, for the `profile` strategy."""
     peak_hours: Window = field(default_factory=lambda: Window.parse(PEAK_HOURS))
+    seed: int = 0
 
     @property
     def steps_today(self) -> int:
@@ -130,6 +131,9 @@ class Plan:
     """Which vehicle charges when, if the schedule says: for each site with devices, each of its stays in turn."""
     gap: float = 0.0
     """How far from the best a schedule of whole readings may be, as a share."""
+    convergence: Floats | None = None
+    """For each iteration of a search for prices: the voltage deviation in pu, the spread and the revenue."""
+    has_converged: bool = True
 
 
 class Strategy(Spec):
@@ -167,6 +171,10 @@ class Strategy(Spec):
 
     def option_problems(self, classes: set[str], used_classes: set[str]) -> Iterator[tuple[str, str]]:
         """Each option that does not fit the study's customer classes, and why."""
+        return iter(())
+
+    def site_problems(self, sites: Sequence[Site]) -> Iterator[tuple[str, str]]:
+        """The same for the sites."""
         return iter(())
 
 

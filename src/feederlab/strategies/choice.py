@@ -23,6 +23,9 @@ BUILT_IN = (
     "tariff",
     "reschedule",
     "peak-shave",
+    "nodal-icd",
+    "nodal-sdid",
+    "nodal-direct",
 )
 """`some-name` is the class `SomeName` in `some_name.py`, imported only when a study uses it."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.customers.devices.timeline import Report
 from feederlab.customers.sites import ChargingDay, charging_day
 from feederlab.network.estimator import fill_gaps
 from feederlab.strategies.base import Day, MeterHistory
@@ -39,11 +40,11 @@ class Forecaster:
         factors = _factors(settings, random, hours[-1] + 1, len(setup.layout.meters))
         return load_kva * factors[hours][:, setup.layout.meter_of_channel]
 
-    def charging(self, day: int, days: int, building_kva: Complexes, states: Sequence[Floats] = ()) -> ChargingDay:
+    def charging(self, day: int, days: int, building_kva: Complexes, reports: Sequence[Report] = ()) -> ChargingDay:
         """The stays that begin on `day`, given the forecast of the buildings from its midnight on.
 
         A fleet wants the same energy every day, so persistence foresees that exactly. The times of records and the
-        output of PV are always foreseen. Devices are left out unless their `states` are given.
+        output of PV are always foreseen. Devices are left out unless their `reports` are given.
         """
         setup, building_kw = self._setup, self._inputs.building_kw[self._setup.calendar.steps_of(day, days)]
         if not setup.forecast.building.is_perfect:
@@ -52,8 +53,10 @@ class Forecaster:
             ]
             building_kw = meter_kw * [site.has_building for site in setup.sites]
         charging = charging_day(setup.sites, building_kw, setup.calendar, day, days, setup.calendar.first_step(day))
-        timelines = zip(self._inputs.timelines.items(), states, strict=False)
-        devices = {row: line.span(charging.steps, state, building_kw[:, row]) for (row, line), state in timelines}
+        devices = {
+            row: line.span(charging.steps, told.state, building_kw[:, row], told.ev_load_kw)
+            for (row, line), told in zip(self._inputs.timelines.items(), reports, strict=False)
+        }
         random = random_stream(setup.seed, Draw.EV_FORECAST, day)
         factors = _factors(setup.forecast.ev_energy, random, 1, len(setup.sites))[0]
         return replace(charging, devices=devices).wanting(factors)

@@ -14,7 +14,6 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from feederlab.arrays import Floats
-from feederlab.customers.devices.response import best_response
 from feederlab.customers.devices.steering import LEAST_RISE_PER_KWH, steering_prices
 from feederlab.customers.sites import ChargingDay
 from feederlab.strategies.ac_dispatch import AcDispatch
@@ -22,6 +21,7 @@ from feederlab.strategies.base import Day, LoadResponsive, Plan, ScheduleStrateg
 from feederlab.strategies.choice import ChosenSchedule
 from feederlab.strategies.dispatch import VoltageDispatch
 from feederlab.strategies.forecast import Overestimate, overestimated
+from feederlab.strategies.unsteered import with_unsteered_settled
 from feederlab.tariffs.curves import PriceCurves
 
 PAPER_THETA = 10.0
@@ -104,7 +104,7 @@ class LrpOptimal(LoadResponsive):
         return self.target.model_copy(update={"overestimate": self.overestimate}) if self.overestimate else self.target
 
     def plan(self, day: Day) -> Plan:
-        day = _with_unsteered_settled(day)
+        day = with_unsteered_settled(day)
         plan = self._planner.plan(day)
         assert plan.schedule_kwh is not None
         prices = self._prices(overestimated(day, plan.overestimate), plan.schedule_kwh)
@@ -134,13 +134,3 @@ class LrpOptimal(LoadResponsive):
     def parts(self) -> Iterator[Strategy]:
         yield self
         yield from self.target.parts()
-
-
-def _with_unsteered_settled(day: Day) -> Day:
-    """Where only the vehicles are on the price curve, battery and PV do what the market price makes them do."""
-    market, devices = day.price_per_kwh, dict(day.charging.devices)
-    for row, found in devices.items():
-        if not found.shares_meter and (found.stores or found.pv_kwh.any()):
-            response = best_response(found, market, 0 * market, market)
-            devices[row] = replace(found, settled_own_kwh=response.kwh - response.ev_kwh)
-    return replace(day, charging=replace(day.charging, devices=devices))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from feederlab.arrays import Bools, Complexes, Floats
+from feederlab.customers.devices.timeline import Report
 from feederlab.customers.response import best_response_kwh
 from feederlab.customers.sites import carried_over, charging_day, horizon_days
 from feederlab.network.gauges import as_levels
@@ -60,10 +61,9 @@ class Operator:
         self._meter_of_site = inputs.setup.layout.indices(site.meter for site in inputs.setup.sites)
         self._yesterday: Offer | None = None
 
-    def offer(self, index: int, yesterday: MeterHistory | None = None, states: Sequence[Floats] = ()) -> Offer:
-        """Plan the day. Call it for each day in turn; from the second on, with the states of the sites with devices."""
-        states = states if index else [timeline.first_state() for timeline in self._inputs.timelines.values()]
-        day = self._brief(index, yesterday and as_reported(yesterday, self._inputs.setup, index - 1), states)
+    def offer(self, index: int, yesterday: MeterHistory | None = None, reports: Sequence[Report] = ()) -> Offer:
+        """Plan the day. Call it for each day in turn, with a report from each site that has devices."""
+        day = self._brief(index, yesterday and as_reported(yesterday, self._inputs.setup, index - 1), reports)
         plan = self._strategy.plan(day)
         offer = self._yesterday = self._with_overnight_stays(day, plan)
         if (rehearsal := self._supplies.rehearsal) and offer.planned_kwh is not None:
@@ -71,7 +71,7 @@ class Operator:
             rehearsal.advance(self._driven_kva(today.start, offer.planned_kwh[:, : today.stop - today.start]))
         return offer
 
-    def _brief(self, index: int, yesterday: MeterHistory | None, states: Sequence[Floats]) -> Day:
+    def _brief(self, index: int, yesterday: MeterHistory | None, reports: Sequence[Report]) -> Day:
         inputs, setup, supplies = self._inputs, self._inputs.setup, self._supplies
         charging = charging_day(setup.sites, inputs.building_kw, setup.calendar, index, horizon_days(setup.sites))
         steps, profile_kw = charging.steps, supplies.profile_kw
@@ -91,14 +91,15 @@ class Operator:
             estimator=supplies.estimator,
             profile_kwh=None if profile_kw is None else profile_kw[steps].T * setup.calendar.step_h,
             peak_hours=setup.peak_hours,
+            seed=setup.seed,
         )
         if self._strategy.requires("forecast"):
-            return self._with_forecasts(day, states)
-        timelines = zip(inputs.timelines.items(), states, strict=True)
-        devices = {row: timeline.span(steps, state) for (row, timeline), state in timelines}
+            return self._with_forecasts(day, reports)
+        timelines = zip(inputs.timelines.items(), reports, strict=True)
+        devices = {row: line.span(steps, told.state, None, told.ev_load_kw) for (row, line), told in timelines}
         return replace(day, charging=replace(charging, devices=devices))
 
-    def _with_forecasts(self, day: Day, states: Sequence[Floats]) -> Day:
+    def _with_forecasts(self, day: Day, reports: Sequence[Report]) -> Day:
         inputs, calendar, steps, horizon = self._inputs, day.calendar, day.charging.steps, horizon_days(day.sites)
         promised_kwh = np.zeros_like(day.charging.max_kwh)
         if self._yesterday and self._yesterday.planned_kwh is not None:
@@ -110,7 +111,7 @@ class Operator:
         network = self._supplies.network
         return replace(
             day,
-            charging=self._forecaster.charging(day.index, horizon, building_kva, states),
+            charging=self._forecaster.charging(day.index, horizon, building_kva, reports),
             tomorrow=tomorrow,
             background_kva=building_kva + promised_kva,
             promised_kva=promised_kva,

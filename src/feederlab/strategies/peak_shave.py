@@ -72,7 +72,9 @@ class PeakShave(ScheduleStrategy):
 
 def _pool(stay: Stay, devices: Devices) -> Pool:
     steps = stay.within(devices.steps)
-    max_kwh = np.minimum(stay.max_kwh[: steps.stop - steps.start], (devices.room_kwh + devices.pv_kwh)[steps])
+    max_kwh = np.minimum(
+        stay.max_kwh[: steps.stop - steps.start], (devices.most_kwh - devices.ev_load_kwh + devices.pv_kwh)[steps]
+    )
     return Pool(stay.first, max_kwh, min(stay.wanted_kwh, float(max_kwh.sum())))
 
 

@@ -103,12 +103,15 @@ class V2gVehicles(Cells):
         return V2gFleet(self.vehicles, storage, Window.parse(self.window), driving_kwh, departure_kwh)
 
 
-class Pv(Source):
-    """One series of what the panels can give. `daily` values are kW unless `unit` says otherwise."""
+class SitePower(Source):
+    """One series, of what a site's PV can give or its chargers draw.
+
+    `daily` values are kW unless `unit` says otherwise.
+    """
 
     unit: PowerUnit | None = None
     multiplier: PositiveFloat = 1.0
 
     def as_power(self) -> PowerSource:
         keys = {name: value for name, value in self if name != "multiplier"}
-        return PowerSource.model_construct(**keys, loads={"pv": self.multiplier})
+        return PowerSource.model_construct(**keys, loads={"site": self.multiplier})

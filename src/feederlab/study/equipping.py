@@ -1,4 +1,4 @@
-"""Reads the records and the PV of a study's customer classes."""
+"""Reads the records and the series of power of a study's customer classes."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -11,7 +11,7 @@ from feederlab.inputs.power import read_power
 from feederlab.inputs.record_source import RecordSource
 from feederlab.inputs.records import Unusable, read_records, records_during
 from feederlab.study.calendar import Calendar
-from feederlab.study.devices import Pv
+from feederlab.study.devices import SitePower
 from feederlab.study.document import StudyDocument
 from feederlab.study.schema import Customers
 
@@ -33,18 +33,20 @@ def read_equipment(
             continue
         keys, names = ("customers", "classes", name), [site.name for site in sites if site.site_class == name]
         records: tuple[Record, ...] = ()
-        pv_kw: tuple[float, ...] = ()
+        kw: dict[str, tuple[float, ...]] = {}
         with problems.gathering():
             if site_class.records:
                 records = _records(site_class.records, names, calendar, document.place(*keys, "records"), equipped)
-        with problems.gathering():
-            if site_class.pv:
-                pv_kw = _pv_kw(site_class.pv, calendar, ".".join([*keys, "pv"]), document.place(*keys, "pv"), equipped)
+        for key, source in (("pv", site_class.pv), ("ev_load", site_class.ev_load)):
+            with problems.gathering():
+                if source:
+                    kw[key] = _kw(source, calendar, ".".join([*keys, key]), document.place(*keys, key), equipped)
         equipped.by_class[name] = Equipment(
             records=records,
             v2g=site_class.v2g_fleet.fleet() if site_class.v2g_fleet else None,
             battery=site_class.battery.storage() if site_class.battery else None,
-            pv_kw=pv_kw,
+            pv_kw=kw.get("pv", ()),
+            ev_load_kw=kw.get("ev_load", ()),
             export_limit_kw=site_class.export_limit_kw,
         )
     problems.raise_if_any()
@@ -68,12 +70,12 @@ def _records(
     return tuple(record for record in records if record.site not in elsewhere)
 
 
-def _pv_kw(pv: Pv, calendar: Calendar, key: str, place: Place, equipped: Equipped) -> tuple[float, ...]:
-    table = read_power(pv.as_power(), calendar, key)
+def _kw(source: SitePower, calendar: Calendar, key: str, place: Place, equipped: Equipped) -> tuple[float, ...]:
+    table = read_power(source.as_power(), calendar, key)
     equipped.notes += table.notes
     kw = table.kw[:, 0]
     # Inverters draw a little at night, and some tools write that down.
     if kw.min() < -0.01 * kw.max():
         when = calendar.stamp_of(int(kw.argmin()))
-        raise InputError.at(place, f"{key} is what the panels give, so positive, and it is {kw.min():g} kW at {when}")
+        raise InputError.at(place, f"{key} must be positive, and it is {kw.min():g} kW at {when}")
     return tuple(kw.clip(min=0).tolist())

@@ -84,7 +84,7 @@ def place_sites(
     ranks = random_stream(seed, Draw.IGNORING_PRICES).permutation(len(placed))
     ignoring = (ranks < round(customers.ignoring_prices * len(placed))).tolist()
     sites = tuple(
-        replace(_site(row, meter, customers, owners[meter] is row), ignores_prices=ignores)
+        replace(_site(row, meter, customers, owners.get(meter) is row), ignores_prices=ignores)
         for (row, meter), ignores in zip(placed, ignoring, strict=True)
     )
     if customers.total_vehicles is not None:
@@ -123,6 +123,7 @@ def _building_owners(placed: list[tuple[SiteRow, str]], customers: Customers) ->
     """A building is billed once: to the site that shares its meter, or else to the first one there."""
     problems = Problems()
     sharing: dict[str, SiteRow] = {}
+    placed = [(row, meter) for row, meter in placed if customers.classes[row.site_class].owns_building]
     for row, meter in placed:
         if customers.classes[row.site_class].meter == "shared" and sharing.setdefault(meter, row) is not row:
             problems.add(
@@ -149,4 +150,5 @@ def _site(row: SiteRow, meter: str, customers: Customers, has_building: bool) ->
         has_building=has_building,
         vehicles=fleet.vehicles,
         has_devices=site_class.has_devices,
+        income_per_year=site_class.income_per_year,
     )

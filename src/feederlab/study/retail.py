@@ -118,4 +118,4 @@ def _price_files(tariff: Tariff) -> list[Path]:
 
 
 def _has_vehicles(site_class: CustomerClass) -> bool:
-    return any((site_class.ev_fleet, site_class.records, site_class.v2g_fleet))
+    return any((site_class.ev_fleet, site_class.records, site_class.v2g_fleet, site_class.ev_load))

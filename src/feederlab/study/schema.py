@@ -24,7 +24,7 @@ from feederlab.inputs.sources import PowerSource, PriceSource
 from feederlab.network.glm.guards import Allowed, Kept
 from feederlab.strategies.base import Strategy
 from feederlab.strategies.choice import choose_strategy, describe_strategy, split_choice
-from feederlab.study.devices import Battery, Pv, V2gVehicles, WindowText
+from feederlab.study.devices import Battery, SitePower, V2gVehicles, WindowText
 from feederlab.study.setup import PEAK_HOURS
 from feederlab.study.spec import Seconds, Spec, StudyFile, StudyPath, Timezone
 from feederlab.study.uncertainty import Forecast, MeterErrors, Share
@@ -117,7 +117,10 @@ class CustomerClass(Spec):
     records: RecordSource | None = None
     v2g_fleet: V2gVehicles | None = None
     battery: Battery | None = None
-    pv: Pv | None = None
+    pv: SitePower | None = None
+    ev_load: SitePower | None = None
+    owns_building: bool = True
+    income_per_year: PositiveFloat | None = None
     meter: Literal["shared", "separate", "submeter"] = "shared"
     breaker_kw: PositiveFloat | None = None
     export_limit_kw: NonNegativeFloat | None = None
@@ -127,12 +130,12 @@ class CustomerClass(Spec):
     @property
     def has_devices(self) -> bool:
         """Beside a pooled fleet."""
-        return any((self.records, self.v2g_fleet, self.battery, self.pv))
+        return any((self.records, self.v2g_fleet, self.battery, self.pv, self.ev_load))
 
     @model_validator(mode="after")
     def _has_a_purpose(self) -> Self:
         if not (self.ev_fleet or self.has_devices or self.tariff):
-            raise ValueError("a class needs ev_fleet, records, v2g_fleet, battery, pv or at least a tariff")
+            raise ValueError("a class needs ev_fleet, records, v2g_fleet, ev_load, battery, pv or at least a tariff")
         if self.ev_tariff and self.meter == "shared":
             raise ValueError("ev_tariff needs a meter for the vehicles: set `meter` to separate or submeter")
         return self

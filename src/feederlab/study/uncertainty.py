@@ -19,6 +19,7 @@ class Draw(IntEnum):
     METERS = 3
     IGNORING_PRICES = 4
     FLEET_SIZES = 5
+    NODAL_START = 6
 
 
 def random_stream(seed: int, draw: Draw, *keys: int) -> np.random.Generator:

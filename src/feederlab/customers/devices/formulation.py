@@ -69,6 +69,7 @@ def formulate(devices: Devices) -> DeviceProgram:
     layer = _Layer(devices)
     stays, stores = list(map(layer.stay, devices.stays)), list(map(layer.store, devices.stores))
     pv = layer.pv()
+    layer.ev_load()
     ev, own, net = layer.totals()
     program = _with_least_shortfall(layer.builder.build(), layer.shortfalls)
     return DeviceProgram(devices, program, ev, own, net, stays, stores, pv)
@@ -121,6 +122,9 @@ class _Layer:
     def pv(self) -> Ints:
         return self._giving(1, self._devices.pv_kwh, -TIE_BREAK_PER_KWH)
 
+    def ev_load(self) -> None:
+        self._drawing(0, slice(None), self._devices.ev_load_kwh, self._devices.ev_load_kwh)
+
     def totals(self) -> tuple[Ints, Ints, Ints]:
         builder, devices, least_kwh, most_kwh = self.builder, self._devices, self._least_kwh, self._most_kwh
         if devices.settled_own_kwh is not None:
@@ -128,7 +132,7 @@ class _Layer:
         ev, own = (builder.columns(least, most) for least, most in zip(least_kwh, most_kwh, strict=True))
         builder.put(self._sums.ravel(), np.append(ev, own), -1)
         least_kwh, most_kwh = least_kwh.sum(axis=0), most_kwh.sum(axis=0)
-        net = builder.columns(np.maximum(least_kwh, devices.floor_kwh), np.minimum(most_kwh, devices.room_kwh))
+        net = builder.columns(np.maximum(least_kwh, devices.floor_kwh), np.minimum(most_kwh, devices.most_kwh))
         together = builder.rows(np.zeros(devices.steps))
         for columns, sign in ((ev, 1), (own, 1), (net, -1)):
             builder.put(together, columns, sign)

@@ -73,12 +73,14 @@ class Builder:
 
     @classmethod
     def extending(cls, program: Program) -> "Builder":
-        builder, entries = cls(), program.matrix.tocoo()
-        builder.columns(program.lower, program.upper, program.cost)
-        builder.rows(program.rhs)
-        builder.put(entries.row, entries.col, entries.data)
-        builder.oppose(program.charges, program.discharges, program.round_trips)
+        (builder := cls()).include(program)
         return builder
+
+    def include(self, program: Program) -> Ints:
+        columns, entries = self.columns(program.lower, program.upper, program.cost), program.matrix.tocoo()
+        self.put(self.rows(program.rhs)[entries.row], columns[entries.col], entries.data)
+        self.oppose(columns[program.charges], columns[program.discharges], program.round_trips)
+        return columns
 
     def columns(self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0.0) -> Ints:
         self._columns.append(np.array(np.broadcast_arrays(np.atleast_1d(lower), upper, cost), dtype=np.float64))
@@ -92,7 +94,7 @@ class Builder:
 
     def put(self, rows: Ints, columns: Ints, values: ArrayLike) -> None:
         rows, columns, spread = np.broadcast_arrays(rows, columns, np.asarray(values, dtype=np.float64))
-        self._entries.append((rows, columns, spread))
+        self._entries.append((rows.ravel(), columns.ravel(), spread.ravel()))
 
     def oppose(self, charges: Ints, discharges: Ints, round_trip: ArrayLike) -> None:
         self._pairs.append((charges, discharges, np.full(len(charges), round_trip, dtype=np.float64)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from feederlab.arrays import Floats, Ints
 from feederlab.customers.devices.formulation import TIE_BREAK_PER_KWH
-from feederlab.customers.devices.program import Builder, one_way
+from feederlab.customers.devices.program import Builder, Program, one_way
 from feederlab.customers.devices.solvers import solve_linear, solve_quadratic, solve_with_switches
 from feederlab.customers.devices.span import Devices, Operation
 from feederlab.customers.devices.uncontrolled import uncontrolled
@@ -24,6 +24,16 @@ def best_response(devices: Devices, beta: Floats, alpha: Floats, market_per_kwh:
 
     Where the vehicles have a meter of their own, the price curve is theirs alone, and the rest pays the market price.
     """
+    return devices.program.operation(best_columns(devices, beta, alpha, market_per_kwh))
+
+
+def best_columns(devices: Devices, beta: Floats, alpha: Floats, market_per_kwh: Floats) -> Floats:
+    program, squares = priced_program(devices, beta, alpha, market_per_kwh)
+    return one_way(program, partial(solve_quadratic, squares=squares), None if alpha.any() else solve_with_switches)
+
+
+def priced_program(devices: Devices, beta: Floats, alpha: Floats, market_per_kwh: Floats) -> tuple[Program, Floats]:
+    """With the cost of each column's square."""
     layout = devices.program
     program, squares = layout.program, np.zeros(len(layout.program.cost))
     cost = program.cost.copy()
@@ -35,8 +45,7 @@ def best_response(devices: Devices, beta: Floats, alpha: Floats, market_per_kwh:
     price(layout.priced, beta + 2 * alpha * devices.building_kwh * devices.shares_meter, alpha)
     if not devices.shares_meter:
         price(layout.own, market_per_kwh, 0 * alpha)
-    exactly = None if alpha.any() else solve_with_switches
-    return layout.operation(one_way(replace(program, cost=cost), partial(solve_quadratic, squares=squares), exactly))
+    return replace(program, cost=cost), squares
 
 
 def follow(devices: Devices, schedule_kwh: Floats) -> Operation:

@@ -63,7 +63,8 @@ def solve_quadratic(program: Program, squares: Floats) -> Floats:
     is_used = np.diff(matrix.indptr) > 0
     matrix, rhs, lower, upper = matrix[is_used], rhs[is_used], program.lower[is_free], program.upper[is_free]
     identity, has_lower, has_upper = sparse.eye_array(len(lower), format="csr"), lower > -np.inf, upper < np.inf
-    unit_kwh = (upper - lower)[has_lower & has_upper].max(initial=1e-3) / _WIDEST_RANGE
+    ranges_kwh = (upper - lower)[has_lower & has_upper]
+    unit_kwh = ranges_kwh.max(initial=1e-3) / _WIDEST_RANGE if len(ranges_kwh) else 1.0
     problem = (
         sparse.csc_matrix(sparse.diags_array(2 * COST_SCALE * unit_kwh * squares[is_free])),
         COST_SCALE * program.cost[is_free],

@@ -94,6 +94,7 @@ class Devices:
     stays: tuple[Stay, ...]
     stores: tuple[Store, ...]
     pv_kwh: Floats
+    ev_load_kwh: Floats
     building_kwh: Floats
     room_kwh: Floats
     """The most that the breaker lets them draw together."""
@@ -107,6 +108,11 @@ class Devices:
     def steps(self) -> int:
         return len(self.pv_kwh)
 
+    @property
+    def most_kwh(self) -> Floats:
+        """The breaker holds back only what can be moved."""
+        return np.maximum(self.room_kwh, self.ev_load_kwh)
+
     @cached_property
     def program(self) -> "DeviceProgram":
         from feederlab.customers.devices.formulation import formulate  # here, to spare plain fleets the solvers
@@ -114,7 +120,7 @@ class Devices:
         return formulate(self)
 
     def wanting(self, factor: float) -> "Devices":
-        """With that much more energy for the stays that have not begun."""
+        """With that much more energy for its fixed charging, and for the stays that have not begun."""
         stays = (
             stay
             if stay.has_begun
@@ -123,7 +129,7 @@ class Devices:
             )
             for stay in self.stays
         )
-        return replace(self, stays=tuple(stays))
+        return replace(self, stays=tuple(stays), ev_load_kwh=factor * self.ev_load_kwh)
 
     def pinning(self, kwh_by_number: Mapping[int, Floats]) -> "Devices":
         """Each array runs from the stay's `first` step. After its end, the stay draws nothing."""
@@ -138,7 +144,7 @@ class Devices:
         self, stay_kwh: list[Floats], store_kwh: Floats, stored_kwh: Floats, short_kwh: Floats, pv_kwh: Floats
     ) -> Operation:
         is_vehicle = np.array([store.is_vehicle for store in self.stores], dtype=np.bool_)
-        ev_kwh = store_kwh[is_vehicle].sum(axis=0)
+        ev_kwh = self.ev_load_kwh + store_kwh[is_vehicle].sum(axis=0)
         for stay, kwh in zip(self.stays, stay_kwh, strict=True):
             ev_kwh[stay.within(self.steps)] += kwh
         kwh = ev_kwh + store_kwh[~is_vehicle].sum(axis=0) - pv_kwh

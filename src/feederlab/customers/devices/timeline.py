@@ -1,6 +1,7 @@
 """A site's devices laid over a whole study, and the account of what they have done."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from feederlab.customers.sites import Site, Window
 from feederlab.study.calendar import Calendar
 
 
+class Report(NamedTuple):
+    """What a site tells the DSO on the eve of a day."""
+
+    state: Floats
+    ev_load_kw: Floats
+    """Its forecast, for the steps of the day's plan."""
+
+
 class Timeline:
     """A *state* is a vector of kWh: what each store holds, and then what each stay in progress still wants."""
 
@@ -18,6 +27,7 @@ class Timeline:
         self.site, self.calendar, self._equipment = site, calendar, equipment
         self.building_kwh = np.asarray(building_kw) * calendar.step_h
         self.pv_kwh = np.array(equipment.pv_kw or np.zeros(calendar.steps)) * calendar.step_h
+        self.ev_load_kw = np.array(equipment.ev_load_kw or np.zeros(calendar.steps))
         self.records = [record for record in equipment.records if record.site in (None, site.name)]
         """They are the first of `stays`."""
         pooled = [
@@ -42,8 +52,10 @@ class Timeline:
     def touching(self, steps: slice) -> Ints:
         return np.flatnonzero((self._firsts < steps.stop) & (steps.start < self._stops))
 
-    def span(self, steps: slice, state: Floats, building_kw: Floats | None = None) -> Devices:
-        """`building_kw` is a forecast for those steps, in place of the truth."""
+    def span(
+        self, steps: slice, state: Floats, building_kw: Floats | None = None, ev_load_kw: Floats | None = None
+    ) -> Devices:
+        """`building_kw` and `ev_load_kw` are forecasts for those steps, in place of the truth."""
         site, step_h, export_kw = self.site, self.calendar.step_h, self._equipment.export_limit_kw
         building_kwh = self.building_kwh[steps] if building_kw is None else building_kw * step_h
         room_kwh = np.maximum((np.inf if site.breaker_kw is None else site.breaker_kw * step_h) - building_kwh, 0)
@@ -55,7 +67,8 @@ class Timeline:
             _from(self.stays[number], steps.start, left_kwh.get(number), supply_kwh)
             for number in self.touching(steps).tolist()
         )
-        return Devices(step_h, stays, stores, self.pv_kwh[steps], building_kwh, room_kwh, floor_kwh, site.shares_meter)
+        given_kwh = self.pv_kwh[steps], (self.ev_load_kw[steps] if ev_load_kw is None else ev_load_kw) * step_h
+        return Devices(step_h, stays, stores, *given_kwh, building_kwh, room_kwh, floor_kwh, site.shares_meter)
 
 
 class Account:
@@ -73,6 +86,10 @@ class Account:
         stays = [timeline.stays[number] for number in timeline.in_progress(step)]
         left_kwh = [stay.wanted_kwh - self.stay_kwh[stay.number][: step - stay.first].sum() for stay in stays]
         return np.maximum(np.append(self.stored_kwh[:, step - 1], left_kwh), 0) if step else timeline.first_state()
+
+    def report(self, day: int) -> Report:
+        steps = self.timeline.calendar.steps_of(day, 2)
+        return Report(self.state(steps.start), self.timeline.ev_load_kw[steps])
 
     def span(self, steps: slice) -> Devices:
         return self.timeline.span(steps, self.state(steps.start))
@@ -102,8 +119,9 @@ class Account:
         """Of the vehicles that leave within those steps."""
         timeline = self.timeline
         leaving = [timeline.stays[n] for n in timeline.touching(steps) if timeline.stays[n].stop <= steps.stop]
-        wanted_kwh = sum(stay.wanted_kwh for stay in leaving)
-        delivered_kwh = sum(self.stay_kwh[stay.number].sum() for stay in leaving)
+        fixed_kwh = timeline.ev_load_kw[steps].sum() * timeline.calendar.step_h
+        wanted_kwh = fixed_kwh + sum(stay.wanted_kwh for stay in leaving)
+        delivered_kwh = fixed_kwh + sum(self.stay_kwh[stay.number].sum() for stay in leaving)
         for store, short_kwh in zip(timeline.stores, self.short_kwh[:, steps], strict=True):
             needed_kwh = np.maximum(store.driving_kwh[steps], short_kwh).sum()
             wanted_kwh, delivered_kwh = wanted_kwh + needed_kwh, delivered_kwh + needed_kwh - short_kwh.sum()

@@ -17,11 +17,12 @@ def uncontrolled(devices: Devices) -> Operation:
     store_kwh, stored_kwh, short_kwh = np.zeros((3, len(stores), steps))
     left_kwh, held_kwh = [stay.wanted_kwh for stay in stays], [store.start_kwh for store in stores]
     kept_shares, pv_kwh = [store.kept_share(devices.step_h) for store in stores], np.zeros(steps)
+    supplies_kwh = devices.most_kwh - devices.ev_load_kwh + devices.pv_kwh
     for step, here in enumerate(present):
         held_kwh = [kwh * share for kwh, share in zip(held_kwh, kept_shares, strict=True)]
         asked_kwh = [_stay_asks_kwh(stays[index], step, left_kwh[index]) for index in here]
         asked_kwh += [_store_asks_kwh(store, step, kwh) for store, kwh in zip(stores, held_kwh, strict=True)]
-        total_kwh, supply_kwh = sum(asked_kwh), devices.room_kwh[step] + devices.pv_kwh[step]
+        total_kwh, supply_kwh = sum(asked_kwh), supplies_kwh[step]
         share = supply_kwh / total_kwh if total_kwh > supply_kwh else 1.0
         for index, kwh in zip(here, asked_kwh, strict=False):
             stay_kwh[index][step - stays[index].first] = share * kwh
@@ -31,7 +32,9 @@ def uncontrolled(devices: Devices) -> Operation:
             held_kwh[row] += share * kwh * store.storage.charge_efficiency
             short_kwh[row, step] = max(store.departure_kwh[step] - held_kwh[row], 0)
             stored_kwh[row, step] = held_kwh[row] = held_kwh[row] + short_kwh[row, step] - store.driving_kwh[step]
-        pv_kwh[step] = min(devices.pv_kwh[step], share * total_kwh - devices.floor_kwh[step])
+        pv_kwh[step] = min(
+            devices.pv_kwh[step], share * total_kwh + devices.ev_load_kwh[step] - devices.floor_kwh[step]
+        )
     return devices.operation(stay_kwh, store_kwh, stored_kwh, short_kwh, pv_kwh)
 
 

@@ -1,0 +1,135 @@
+"""What the nodal price strategies share: from the DSO's day to a pricing problem, and from its solution to a plan."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PrivateAttr, model_validator
+
+from feederlab.arrays import Floats
+from feederlab.customers.devices.response import best_response
+from feederlab.customers.devices.span import Devices, Stay
+from feederlab.customers.devices.uncontrolled import uncontrolled
+from feederlab.customers.sites import ChargingDay, Site
+from feederlab.errors import RunError
+from feederlab.nodal.deviation import Deviation
+from feederlab.nodal.equity import Equity
+from feederlab.nodal.problem import Found, Problem
+from feederlab.nodal.station import Station
+from feederlab.strategies.base import Day, LoadResponsive, Plan
+from feederlab.strategies.unsteered import with_unsteered_settled
+from feederlab.tariffs.curves import PriceCurves
+
+Iterations = Annotated[int, Field(ge=1, le=10_000)]
+
+_LEAST_PRICE_SCALE_PER_KWH = 0.01
+
+
+class NodalPrices(LoadResponsive):
+    needs = frozenset({"forecast", "network"})
+
+    slope: PositiveFloat | None = None
+    """How much a station's price rises over its meter's range, per kWh. By default a tenth of the day's mean price."""
+    equity: Literal["price", "burden"] = "price"
+    equity_weight: NonNegativeFloat = 10.0
+    min_price: float | None = None
+    max_price: float | None = None
+    revenue_neutral: bool = False
+
+    _measures: Floats | None = PrivateAttr(default=None)
+
+    @model_validator(mode="after")
+    def _ordered_bounds(self) -> Self:
+        if self.min_price is not None and self.max_price is not None and self.min_price >= self.max_price:
+            raise ValueError("min_price must be below max_price")
+        return self
+
+    @abstractmethod
+    def solve(self, problem: Problem, day: Day) -> Found: ...
+
+    def plan(self, day: Day) -> Plan:
+        if not day.sites:
+            return Plan(prices=PriceCurves.over(day.price_per_kwh, 0))
+        problem = self.problem(day)
+        found = self.solve(problem, day)
+        self._measures = found.best.measures
+        return Plan(
+            prices=PriceCurves(found.best.beta, problem.alpha),
+            schedule_kwh=found.best.kwh,
+            convergence=np.array([(trial.deviation_pu, trial.spread, trial.revenue) for trial in found.history]),
+            has_converged=found.has_converged,
+        )
+
+    def problem(self, day: Day) -> Problem:
+        scale_per_kwh, today = price_scale_per_kwh(day), day.steps_today
+        stations = stations_of(with_unsteered_settled(day), self.slope or scale_per_kwh / 10)
+        incomes = None
+        if self.equity == "burden":
+            incomes = np.array([site.income_per_year for site in day.sites]) * day.calendar.days / 365
+        earlier = self._measures if day.index and self._measures is not None else np.zeros(len(stations))
+        revenue = sum(_at_market_price(station, today) for station in stations) if self.revenue_neutral else None
+        least, most = self.min_price, self.max_price
+        bounds_per_kwh = -np.inf if least is None else least, np.inf if most is None else most
+        equity = Equity(self.equity_weight, scale_per_kwh, earlier, incomes, revenue)
+        return Problem(stations, deviation_of(day, stations), equity, today, bounds_per_kwh)
+
+    def site_problems(self, sites: Sequence[Site]) -> Iterator[tuple[str, str]]:
+        lacking = {site.site_class for site in sites if site.income_per_year is None and self.equity == "burden"}
+        return (
+            ("equity", f"energy burden needs the income_per_year of the class {name!r}") for name in sorted(lacking)
+        )
+
+
+def price_scale_per_kwh(day: Day) -> float:
+    return max(float(np.abs(day.price_per_kwh).mean()), _LEAST_PRICE_SCALE_PER_KWH)
+
+
+def stations_of(day: Day, slope_per_kwh: float) -> list[Station]:
+    charging, step_h = day.charging, day.calendar.step_h
+    devices = [charging.devices.get(row) or _plain_fleet(charging, row, step_h) for row in range(len(day.sites))]
+    return [Station(found, day.price_per_kwh, slope_per_kwh) for found in devices]
+
+
+def deviation_of(day: Day, stations: Sequence[Station]) -> Deviation:
+    """About uncontrolled charging: its voltages in the AC model, and the sensitivities at its mean load."""
+    assert day.network is not None
+    steps, kwh = np.arange(len(day.price_per_kwh)), np.array([uncontrolled(s.devices).kwh for s in stations])
+    for _ in range(30):
+        load_kva = day.load_kva(steps, kwh)
+        voltage_pu = day.network.solve(steps, load_kva)[0]
+        if not (collapses := np.isnan(voltage_pu).any(axis=1)).any():
+            break
+        kwh[:, collapses] /= 2
+    else:
+        raise RunError(f"on {day.calendar.date_of(day.index)}, the feeder cannot carry its load even without EVs")
+    model = max(day.network.models(steps), key=lambda found: found[1].sum())[0]
+    directions = day.layout.spread(day.layout.gather(np.eye(len(stations)), day.meter_of_site)).real
+    pu_per_kwh = model.response_pu_per_kw(load_kva.mean(axis=0), directions) / day.calendar.step_h
+    before_pu = day.yesterday.voltage_pu[-1] if day.yesterday else None
+    if before_pu is not None:
+        before_pu = np.where(np.isnan(before_pu), voltage_pu[0], before_pu)
+    return Deviation.about(kwh, voltage_pu, pu_per_kwh, before_pu)
+
+
+def cost_per_pu2(stations: Sequence[Station], deviation: Deviation, scale_per_kwh: float, weight: float) -> float:
+    """Such that uncontrolled charging's squared deviation costs `weight` times the energy that they can move."""
+    uncontrolled_pu = deviation.pu(np.array([uncontrolled(station.devices).kwh for station in stations]))
+    movable_kwh = sum(station.movable_kwh for station in stations)
+    least_pu = deviation.unit_pu * max(station.range_kwh for station in stations) / 100
+    return weight * scale_per_kwh * movable_kwh / max(uncontrolled_pu, least_pu) ** 2
+
+
+def _at_market_price(station: Station, steps: int) -> float:
+    market, devices = station.market_per_kwh, station.devices
+    response = best_response(devices, market, 0 * market, market)
+    return float(
+        (market * (station.other_kwh + (response.kwh if devices.shares_meter else response.ev_kwh)))[:steps].sum()
+    )
+
+
+def _plain_fleet(charging: ChargingDay, row: int, step_h: float) -> Devices:
+    max_kwh, wanted_kwh = charging.max_kwh[row], float(charging.possible_kwh[row])
+    left_kwh, none = np.maximum(wanted_kwh - np.cumsum(max_kwh), 0), np.zeros_like(max_kwh)
+    stay = Stay(0, 0, wanted_kwh, max_kwh, none + 1, left_kwh, is_record=False)
+    return Devices(step_h, (stay,), (), none, none, charging.other_kwh[row], none + np.inf, none - np.inf, True)

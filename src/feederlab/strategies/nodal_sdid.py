@@ -1,0 +1,25 @@
+"""Nodal prices by descent through the stations' own problems: Balogun et al., section II-F."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from feederlab.nodal.problem import Found, Problem
+from feederlab.nodal.sdid import sdid
+from feederlab.strategies.base import Day
+from feederlab.strategies.nodal import Iterations, NodalPrices
+from feederlab.study.uncertainty import Draw, random_stream
+
+Share = Annotated[float, Field(gt=0, le=1)]
+
+
+class NodalSdid(NodalPrices):
+    name = "nodal-sdid"
+
+    iterations: Iterations = 100
+    step: Share = 0.02
+    decay: Share = 0.93
+
+    def solve(self, problem: Problem, day: Day) -> Found:
+        random = random_stream(day.seed, Draw.NODAL_START, day.index)
+        return sdid(problem, random, self.iterations, self.step, self.decay)
