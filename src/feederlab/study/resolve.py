@@ -235,7 +235,8 @@ def _check_strategy(entry: Labelled, study: Study, sites: list[Site], document: 
     """Check the strategy against the rest of the study, and say where it stands."""
     problems, strategy = Problems(), entry.strategy
     keys = ("strategies", study.strategies.index(entry), strategy.name)
-    for option, problem in strategy.option_problems(set(study.customers.classes), {s.site_class for s in sites}):
+    by_class = strategy.option_problems(set(study.customers.classes), {site.site_class for site in sites})
+    for option, problem in (*by_class, *strategy.site_problems(sites)):
         problems.add(document.place(*keys, option), f"{entry.label}.{option}: {problem}")
     for name in sorted({site.site_class for site in sites if site.breaker_kw is not None}):
         if study.customers.classes[name].records and any(part.keeps_order for part in strategy.parts()):
