@@ -1,6 +1,7 @@
 """Studies on public feeders."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from kit import ZONE, fleet, write_study, write_yaml
 
 SHAPES = ("MidriseApartment", "RetailStore", "Supermarket", "MediumOffice")
 HOURS = 24 * 61
+CONFIGS = Path(__file__).parents[1] / "configs"
 
 
 def d0001_study(shared):
@@ -73,7 +75,7 @@ def d0001_tariff_strategies(foresight):
 
 def write_jpl_study(folder, shared, strategies, days=31):
     """July 2019 at JPL's car park, as the only load of a small synthetic feeder, under E-19."""
-    records = {"file": str(shared / "data/sessions/acn_jpl_2019-05-01_2019-08-31.csv.gz"), "charger_kw": 6.656}
+    records = {"file": str(shared / "data/sessions/acn_jpl_2019-05-01_2019-08-31.csv.gz"), "charger_kw": 7}
     return write_study(
         folder,
         period={"days": days, "step": "15min"},
@@ -84,3 +86,17 @@ def write_jpl_study(folder, shared, strategies, days=31):
         },
         strategies=strategies,
     )
+
+
+def d0001_station_study(shared, stations=20, days=1):
+    """In place of the fleets: stations with a tenth of the shipped synthetic loads, and 200 kWh of battery each."""
+    study, loads_kw = d0001_study(shared), pd.read_csv(CONFIGS / "ieee14_stations_kw.csv", index_col="time")
+    battery = {"capacity_kwh": 200, "charge_kw": 200}
+    classes = {
+        name: {"owns_building": False, "ev_load": {"daily": kw.tolist(), "multiplier": 0.1}, "battery": battery}
+        for name, kw in loads_kw.items()
+    }
+    buses = pd.read_csv(study["customers"]["sites"])["bus"][:stations]
+    sites = [{"name": bus, "bus": bus, "class": loads_kw.columns[row % 4]} for row, bus in enumerate(buses)]
+    study["period"] |= {"days": days, "step": "15min"}
+    return study | {"customers": {"sites": sites, "classes": classes}}

@@ -27,8 +27,8 @@ def sdid(problem: Problem, random: np.random.Generator, iterations: int, step: f
     stations, alpha = problem.stations, problem.alpha
     units_per_kwh = 2 * alpha * np.array([station.range_kwh for station in stations])[:, None]
     # Under the market's own prices most stations would be at a limit in most steps, where the gradient is 0.
-    flat = np.array([s.market_per_kwh.mean() - 2 * s.alpha * (s.other_kwh - s.other_kwh.mean()) for s in stations])
-    shape = flat + _START_NOISE * units_per_kwh * random.standard_normal(flat.shape)
+    shape = np.array([station.flattening_prices() for station in stations])
+    shape += _START_NOISE * units_per_kwh * random.standard_normal(shape.shape)
     levels_per_kwh, heading = np.zeros(len(stations)), np.zeros_like(shape)
     history: list[Trial] = []
     has_converged = False

@@ -9,8 +9,9 @@ from scipy.sparse.linalg import splu
 
 from feederlab.arrays import Floats
 from feederlab.customers.devices.formulation import DeviceProgram
-from feederlab.customers.devices.response import best_columns, priced_program
+from feederlab.customers.devices.response import best_columns, flattest_columns, priced_program
 from feederlab.customers.devices.span import Devices
+from feederlab.customers.devices.steering import marginal_prices
 
 _AT_BOUND_SHARE = 1e-6
 _REGULARISATION = 1e-10
@@ -55,6 +56,12 @@ class Station:
     def respond(self, beta: Floats) -> Floats:
         """Its program's columns, exactly as the site will choose them."""
         return best_columns(self.devices, beta, self.alpha, self.market_per_kwh)
+
+    def flattening_prices(self) -> Floats:
+        """Those near the market's mean under which it keeps its devices' load as even as it can."""
+        x, mean_per_kwh = flattest_columns(self.devices), np.full_like(self.alpha, self.market_per_kwh.mean())
+        metered_kwh = self.other_kwh + x[self.layout.priced]
+        return marginal_prices(self.devices, x, mean_per_kwh) - 2 * self.alpha * (metered_kwh - metered_kwh.mean())
 
     def pull_back(self, x: Floats, per_kwh: Floats, *, also_when_idle: bool = False) -> Floats:
         """The gradient by beta of `per_kwh @ (its kWh)`, at its response `x`: the paper's equation 47.

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from feederlab.arrays import Complexes, Floats, Ints
-from feederlab.customers.devices.response import best_response
+from feederlab.customers.devices.response import flattest_columns
 from feederlab.customers.devices.span import Devices
 from feederlab.network.estimator import VoltageEstimator, fit_elastic_net, fit_lasso
 from feederlab.network.layout import Layout
@@ -96,9 +96,7 @@ def _with_unseen_held_back(day: Day, estimator: VoltageEstimator) -> Day:
 
 def _held_back(devices: Devices, growth: Floats) -> Devices:
     """To the peak of its flattest operation, times `growth`."""
-    none = np.zeros(devices.steps)
-    flattest = best_response(replace(devices, building_kwh=none, shares_meter=True), none, none + 1, none)
-    most_kwh = (np.abs(flattest.kwh).max() + _SPARE_KWH) * growth
+    most_kwh = (np.abs(flattest_columns(devices)[devices.program.net]).max() + _SPARE_KWH) * growth
     return replace(
         devices, room_kwh=np.minimum(devices.room_kwh, most_kwh), floor_kwh=np.maximum(devices.floor_kwh, -most_kwh)
     )

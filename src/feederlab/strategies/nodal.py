@@ -34,6 +34,7 @@ class NodalPrices(LoadResponsive):
     equity: Literal["price", "burden"] = "price"
     equity_weight: NonNegativeFloat = 10.0
     min_price: float | None = None
+    """By default 0, unless the market is lower: below that, a battery is paid to waste energy."""
     max_price: float | None = None
     revenue_neutral: bool = False
 
@@ -69,10 +70,10 @@ class NodalPrices(LoadResponsive):
             incomes = np.array([site.income_per_year for site in day.sites]) * day.calendar.days / 365
         earlier = self._measures if day.index and self._measures is not None else np.zeros(len(stations))
         revenue = sum(_at_market_price(station, today) for station in stations) if self.revenue_neutral else None
-        least, most = self.min_price, self.max_price
-        bounds_per_kwh = -np.inf if least is None else least, np.inf if most is None else most
+        most = np.inf if self.max_price is None else self.max_price
+        least = min(0, day.price_per_kwh.min(), most) if self.min_price is None else self.min_price
         equity = Equity(self.equity_weight, scale_per_kwh, earlier, incomes, revenue)
-        return Problem(stations, deviation_of(day, stations), equity, today, bounds_per_kwh)
+        return Problem(stations, deviation_of(day, stations), equity, today, (least, most))
 
     def site_problems(self, sites: Sequence[Site]) -> Iterator[tuple[str, str]]:
         lacking = {site.site_class for site in sites if site.income_per_year is None and self.equity == "burden"}

@@ -39,8 +39,10 @@ def priced_program(devices: Devices, beta: Floats, alpha: Floats, market_per_kwh
     cost = program.cost.copy()
 
     def price(columns: Ints, per_kwh: Floats, slopes: Floats) -> None:
-        range_kwh = max(float((program.upper - program.lower)[columns].max()), _SAME_KWH)
-        cost[columns], squares[columns] = per_kwh, np.where(slopes > 0, slopes, _EVENING_PER_KWH / range_kwh)
+        cost[columns], squares[columns] = (
+            per_kwh,
+            np.where(slopes > 0, slopes, _EVENING_PER_KWH / _range_kwh(program, columns)),
+        )
 
     price(layout.priced, beta + 2 * alpha * devices.building_kwh * devices.shares_meter, alpha)
     if not devices.shares_meter:
@@ -68,3 +70,15 @@ def nearest_columns(devices: Devices, schedule_kwh: Floats) -> Floats:
         builder.put(bounded, columns, 1)
     builder.put(bounded, builder.columns(0, np.inf, _MISS_PER_KWH), -1)
     return one_way(builder.build(), solve_linear)[: len(layout.program.cost)]
+
+
+def flattest_columns(devices: Devices) -> Floats:
+    """The operation with the least sum of squares, of the devices alone."""
+    layout = devices.program
+    squares = np.zeros(len(layout.program.cost))
+    squares[layout.net] = _MISS_PER_KWH / _range_kwh(layout.program, layout.net)
+    return one_way(layout.program, partial(solve_quadratic, squares=squares))
+
+
+def _range_kwh(program: Program, columns: Ints) -> float:
+    return max(float((program.upper - program.lower)[columns].max()), _SAME_KWH)

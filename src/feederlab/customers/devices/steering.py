@@ -27,7 +27,7 @@ def steering_prices(
 ) -> tuple[Floats, Floats]:
     """Beta and alpha. Beta stays the market price wherever a slope alone can do it."""
     layout, x = devices.program, nearest_columns(devices, target_kwh)
-    marginal_per_kwh = _marginal_prices(devices, x, market_per_kwh)
+    marginal_per_kwh = marginal_prices(devices, x, market_per_kwh)
     metered_kwh = x[layout.priced] + devices.building_kwh * devices.shares_meter
     range_kwh = max(float((layout.program.upper - layout.program.lower)[layout.priced].max()), _AT_BOUND_KWH)
     by_slope = (marginal_per_kwh - market_per_kwh) / (2 * np.maximum(metered_kwh, _LEAST_SHARE * range_kwh))
@@ -36,8 +36,8 @@ def steering_prices(
     return marginal_per_kwh - 2 * alpha * metered_kwh, alpha
 
 
-def _marginal_prices(devices: Devices, x: Floats, market_per_kwh: Floats) -> Floats:
-    """Each column's reduced cost must be 0, or else have the sign that holds it at its bound."""
+def marginal_prices(devices: Devices, x: Floats, market_per_kwh: Floats) -> Floats:
+    """Those at which `x` is optimal: each column's reduced cost is 0, or has the sign that holds it at its bound."""
     layout, program, none = devices.program, devices.program.program, np.zeros(devices.steps)
     cost, entries, builder = program.cost.copy(), program.matrix.tocoo(), Builder()
     for columns in (layout.net,) if devices.shares_meter else (layout.ev, layout.own):
