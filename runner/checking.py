@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from feederlab.network.balanced.survey import NetCopy
 from feederlab.network.survey_process import Survey
 from feederlab.network.working_copy import WorkingCopy
 from feederlab.study.prepare import prepare_study
@@ -23,18 +24,19 @@ class Check:
     time: str
     buses: int
     loads: int
-    """Customer meters: loads, and buses that host a house, an inverter or the like."""
+    """Customer meters: loads, and buses that host a house, an inverter or the like. In a net, every bus."""
     load_kw: float
     losses_kw: float
     min_voltage_pu: float
     min_voltage_meter: str
     max_voltage_pu: float
     planning_error_pu: float | None
-    """The planning model's largest difference from GridLAB-D; None if it cannot represent the feeder."""
+    """The planning model's largest difference from the engine; None if it cannot represent the feeder."""
     repairs: list[str]
     notes: list[str]
     sites: int | None = None
     strategies: list[str] | None = None
+    engine: str = "GridLAB-D"
 
 
 def check(file: str | Path) -> Check:
@@ -46,17 +48,22 @@ def check(file: str | Path) -> Check:
     resolved = resolve_study(path)
     prepared = prepare_study(resolved, first_step_only=True)
     described = _describe(prepared.copy, prepared.survey, resolved.calendar.time_of(0), prepared.notes)
-    return replace(described, sites=len(resolved.sites), strategies=[entry.label for entry in resolved.strategies])
+    labels = [entry.label for entry in resolved.strategies]
+    return replace(described, sites=len(resolved.sites), strategies=labels, engine=prepared.engine)
 
 
-def _describe(copy: WorkingCopy, survey: Survey, time: datetime, notes: list[str]) -> Check:
+def _describe(copy: WorkingCopy | NetCopy, survey: Survey, time: datetime, notes: list[str]) -> Check:
     voltage_pu, load_kw = survey.voltage_pu[0], float(survey.power_kva[0].real.sum())
     if survey.unsupported:
         notes = [*notes, f"the planning model cannot represent {survey.unsupported}"]
+    if isinstance(copy, NetCopy):
+        feeder, buses, repairs = copy.net.name, len(copy.layout.meters), []
+    else:
+        feeder, buses, repairs = str(copy.glm.path), len(set(copy.wiring.bus_of.values())), copy.glm.repairs
     return Check(
-        feeder=str(copy.glm.path),
+        feeder=feeder,
         time=time.isoformat(timespec="seconds"),
-        buses=len(set(copy.wiring.bus_of.values())),
+        buses=buses,
         loads=len(copy.layout.meters),
         load_kw=load_kw,
         losses_kw=float(survey.head_kva[0].real) - load_kw,
@@ -64,6 +71,6 @@ def _describe(copy: WorkingCopy, survey: Survey, time: datetime, notes: list[str
         min_voltage_meter=survey.layout.channels[int(np.argmin(voltage_pu))][0].name,
         max_voltage_pu=float(voltage_pu.max()),
         planning_error_pu=survey.planning_error_pu(),
-        repairs=copy.glm.repairs,
+        repairs=repairs,
         notes=notes,
     )

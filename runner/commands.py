@@ -94,5 +94,5 @@ def _stage(resolved: ResolvedStudy, results: ResultFolder, overwrite: bool, on_n
 
 def tell_notes(prepared: PreparedStudy, on_note: OnNote | None) -> None:
     if on_note:
-        for note in (*prepared.copy.glm.repairs, *prepared.notes):
+        for note in (*prepared.repairs, *prepared.notes):
             on_note(note)

@@ -51,14 +51,15 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
     for doomed in results.earlier_results(labels, overwrite=overwrite):
         if kept := next((file for file in input_files if file.is_relative_to(doomed)), None):
             raise InputError.at(Place(kept), "the study reads this file, and --overwrite would delete it")
+    packages = ["pandapower" if resolved.net and name == "gridlabd" else name for name in _PACKAGES]
     shared = {
         "name": resolved.study.name or resolved.document.path.stem,
         "study": resolved.study.model_dump(mode="json", by_alias=True, exclude_none=True),
         "step_s": setup.calendar.step_s,
-        "repairs": prepared.copy.glm.repairs,
+        "repairs": prepared.repairs,
         "notes": prepared.notes,
         "input_sha256": {str(file): _sha256(file) for file in input_files},
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in packages},
     }
     folders = results.create(labels, overwrite=overwrite)
     prepared.inputs.save(results.inputs)
@@ -125,8 +126,7 @@ def _input_files(prepared: PreparedStudy) -> list[Path]:
     named = [source.file for source in sources if isinstance(source, Source | RecordSource)]
     files = [
         resolved.document.path,
-        *resolved.glm.sources,
-        *prepared.copy.data_files,
+        *prepared.feeder_files,
         *named,
         *resolved.retail.files,
         *resolved.estimator_files.values(),

@@ -107,7 +107,7 @@ def print_check(check: Check) -> None:
         f"  voltage from {check.min_voltage_pu:.4f} pu at {check.min_voltage_meter} to {check.max_voltage_pu:.4f} pu"
     )
     if check.planning_error_pu is not None:
-        out.print(f"  the planning model agrees with GridLAB-D to {check.planning_error_pu:.0e} pu")
+        out.print(f"  the planning model agrees with {check.engine} to {check.planning_error_pu:.0e} pu")
     for kind, lines in (("repair", check.repairs), ("note", check.notes)):
         for line in lines:
             out.print(f"  {kind}: {line}")

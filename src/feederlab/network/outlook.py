@@ -7,25 +7,24 @@ from functools import lru_cache
 import numpy as np
 
 from feederlab.arrays import Bools, Complexes, Floats, Ints
-from feederlab.network.circuit import Circuit
-from feederlab.network.planning import PlanningModel
+from feederlab.network.models import AnyCircuit, NetworkModel, model_of
 
 _FACTORISATIONS_KEPT = 32
 
 
 @dataclass(frozen=True)
 class NetworkOutlook:
-    model_for: Callable[[bytes], PlanningModel]
+    model_for: Callable[[bytes], NetworkModel]
     settings: Floats
     """Taps, capacitors and switches: a row per step, or one row for all."""
     corrections_pu: tuple[Floats, Floats] | None = None
     """To the voltages and to the loadings, with a row per step."""
 
     @classmethod
-    def of(cls, circuit: Circuit, base_v: Floats, settings: Floats) -> "NetworkOutlook":
+    def of(cls, circuit: AnyCircuit, base_v: Floats, settings: Floats) -> "NetworkOutlook":
         @lru_cache(_FACTORISATIONS_KEPT)
-        def model_for(settings: bytes) -> PlanningModel:
-            return PlanningModel(circuit, base_v, np.frombuffer(settings))
+        def model_for(settings: bytes) -> NetworkModel:
+            return model_of(circuit, base_v, np.frombuffer(settings))
 
         return cls(model_for, settings)
 
@@ -37,7 +36,7 @@ class NetworkOutlook:
         return [rows for rows in (self.settings, *(self.corrections_pu or ())) if len(rows) > 1]
 
     def anchored(self, load_kva: Complexes, surveyed_pu: Floats, surveyed_loading_pu: Floats) -> "NetworkOutlook":
-        """Make the model agree with GridLAB-D's solution without EVs, so that only their effect is modelled."""
+        """Make the model agree with the engine's solution without EVs, so that only their effect is modelled."""
         voltage_pu, loading_pu = self.solve(np.arange(len(load_kva)), load_kva)
         return replace(self, corrections_pu=(surveyed_pu - voltage_pu, surveyed_loading_pu - loading_pu))
 
@@ -52,13 +51,13 @@ class NetworkOutlook:
                 loading_pu[cases] += self.corrections_pu[1][steps[cases]]
         return voltage_pu, loading_pu
 
-    def models(self, steps: Ints) -> Iterator[tuple[PlanningModel, Bools]]:
+    def models(self, steps: Ints) -> Iterator[tuple[NetworkModel, Bools]]:
         """Each distinct model among these steps, with the steps at which it applies."""
         rows = [self._key(step) for step in steps]
         for distinct in dict.fromkeys(rows):
             yield self.model_for(distinct), np.array([row == distinct for row in rows])
 
-    def _model_at(self, step: int) -> PlanningModel:
+    def _model_at(self, step: int) -> NetworkModel:
         return self.model_for(self._key(step))
 
     def _key(self, step: int) -> bytes:

@@ -11,10 +11,11 @@ import numpy as np
 from feederlab.arrays import Bools, Complexes, Floats
 from feederlab.errors import RunError
 from feederlab.network.bases import with_bases
-from feederlab.network.circuit import Circuit, Setting
+from feederlab.network.circuit import Setting
 from feederlab.network.circuit_export import CircuitExporter, UnsupportedError
 from feederlab.network.engine import Engine, EngineError
 from feederlab.network.layout import DEAD_PU, Layout
+from feederlab.network.models import AnyCircuit, model_of
 from feederlab.network.planning import PlanningModel
 from feederlab.network.ratings import Ratings, Stated, rated_assets
 from feederlab.network.simulator import FeederSimulator
@@ -46,17 +47,17 @@ class Survey:
     head_kva: Complexes
     loading_pu: Floats
     settings: Floats
-    circuit: Circuit | None
+    circuit: AnyCircuit | None
     unsupported: str | None
     """Why there is no circuit."""
     corrected_nominals: list[str]
     cut_off: list[str]
 
     def planning_error_pu(self) -> float | None:
-        """The planning model's largest difference from GridLAB-D at the first step, if it has a solution."""
+        """The planning model's largest difference from the engine at the first step, if it has a solution."""
         if self.circuit is None:
             return None
-        model = PlanningModel(self.circuit, self.layout.base_v, self.settings[0])
+        model = model_of(self.circuit, self.layout.base_v, self.settings[0])
         error_pu = float(np.abs(model.voltage_pu(self.power_kva[:1]) - self.voltage_pu[0]).max())
         return error_pu if np.isfinite(error_pu) else None
 

@@ -11,14 +11,13 @@ from feederlab.arrays import Floats
 from feederlab.customers.host import SiteHost
 from feederlab.errors import RunError
 from feederlab.network.outlook import NetworkOutlook
-from feederlab.network.survey import survey_feeder
 from feederlab.results.violations import State, excesses, violation_rows
 from feederlab.search.outcome import Outcome
 from feederlab.strategies.base import MeterHistory
 from feederlab.strategies.operator import Operator, Supplies
 from feederlab.strategies.tariff import Tariff
 from feederlab.study.fleet_sizes import scaled
-from feederlab.study.prepare import PreparedStudy
+from feederlab.study.prepare import PreparedStudy, survey_copy
 from feederlab.study.schema import Labelled
 from feederlab.study.setup import Inputs
 from feederlab.study.without_evs import anchored_outlook, without_evs
@@ -105,7 +104,7 @@ class Preview:
             voltage_pu, loading_pu = self._network.solve(np.arange(len(load_kva)), load_kva)
             return MeterHistory(voltage_pu, load_kva, loading_pu)
         copy, calendar = replace(prepared.copy, layout=setup.layout), setup.calendar.with_history(setup.history_days)
-        survey = survey_feeder(copy, calendar, driven_kva, setup.stall_timeout_s)
+        survey = survey_copy(copy, calendar, driven_kva, setup.stall_timeout_s)
         return MeterHistory(survey.voltage_pu, survey.power_kva, survey.loading_pu)
 
 

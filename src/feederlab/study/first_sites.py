@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feederlab.network.planning import PlanningModel
+from feederlab.network.models import model_of
 from feederlab.network.survey_process import Survey
 from feederlab.study.placing import MeterFinder
 
@@ -41,7 +41,7 @@ def _that_fit(vehicles: int, workplaces: list[str], survey: Survey) -> int:
     if survey.circuit is None:
         return min(vehicles, 5)
     layout = survey.layout
-    model = PlanningModel(survey.circuit, layout.base_v, survey.settings[0])
+    model = model_of(survey.circuit, layout.base_v, survey.settings[0])
     counts = np.unique(np.geomspace(1, vehicles, 24).round()).astype(int)
     ev_kw = layout.gather(CHARGER_KW * np.outer(counts, np.ones(len(workplaces))), layout.indices(workplaces))
     drop_pu = survey.voltage_pu[0] - model.voltage_pu(survey.power_kva[0] + layout.spread(ev_kw))

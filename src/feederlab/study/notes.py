@@ -9,6 +9,7 @@ from feederlab.arrays import Floats
 from feederlab.customers.response import within_limits_kwh
 from feederlab.customers.sites import charging_day, horizon_days
 from feederlab.inputs.text import read_bytes
+from feederlab.network.balanced.survey import NetCopy
 from feederlab.network.layout import Layout
 from feederlab.network.working_copy import WorkingCopy
 from feederlab.study.calendar import Calendar
@@ -19,8 +20,10 @@ _PLAYER_OFFSET = re.compile(rb"^\s*\+", re.MULTILINE)
 _NOISE_KWH = 1e-3
 
 
-def study_notes(resolved: ResolvedStudy, copy: WorkingCopy, layout: Layout, building_kw: Floats) -> Iterator[str]:
-    yield from _players_out_of_period(copy, resolved.calendar)
+def study_notes(
+    resolved: ResolvedStudy, copy: WorkingCopy | NetCopy, layout: Layout, building_kw: Floats
+) -> Iterator[str]:
+    yield from copy.notes() if isinstance(copy, NetCopy) else _players_out_of_period(copy, resolved.calendar)
     if not resolved.sites and any(entry.strategy.has_vehicles for entry in resolved.strategies):
         yield "the study has no sites, so no strategy has any EVs; see customers.sites"
     blind = [entry.label for entry in resolved.strategies if any(p.sees_only_meters for p in entry.strategy.parts())]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -17,8 +18,19 @@ from feederlab.study.fleet_sizes import scaled
 from feederlab.study.schema import Customers, EvFleet, ListedSite
 from feederlab.study.uncertainty import Draw, random_stream
 
-_MOST_SUGGESTIONS = 20  # each one compares against every bus
+MOST_SUGGESTIONS = 20  # each one compares against every bus
 _NO_FLEET = EvFleet(vehicles=0, charger_kw=1, daily_kwh=0, window="00:00-24:00")
+
+
+class Finder(Protocol):
+    """Knows a feeder's meters by the names that a user may give them."""
+
+    consumers: list[str]
+    """Where a rule may place a site."""
+
+    def find(self, name: str, place: Place | None) -> str: ...
+
+    def service(self, meter: str) -> str: ...
 
 
 class MeterFinder:
@@ -27,7 +39,6 @@ class MeterFinder:
     def __init__(self, glm: Glm) -> None:
         self._wiring = trace_wiring(glm)
         self.consumers = [consumer.name for consumer in find_consumers(glm)]
-        """Where a rule may place a site."""
         self._by_id = {f"{bus.kind}:{bus.number}": bus.name for bus in glm.objects(*BUS_CLASSES) if bus.number}
         self._at_bus: dict[str, list[str]] = defaultdict(list)
         for customer in find_customers(glm):
@@ -38,7 +49,7 @@ class MeterFinder:
         name = name if name in self._wiring.bus_of else self._by_id.get(name, name)
         if name not in self._wiring.bus_of:
             self._misses += 1
-            hint = suggestion(name, self._wiring.bus_of) if self._misses <= _MOST_SUGGESTIONS else ""
+            hint = suggestion(name, self._wiring.bus_of) if self._misses <= MOST_SUGGESTIONS else ""
             raise InputError.at(place, f"the feeder has no bus or load {name!r}{hint}")
         here = self._at_bus[self._wiring.bus_of[name]]
         if len(here) > 1 and name not in here:
@@ -60,7 +71,7 @@ def listed_sites(sites: Path | list[ListedSite], document: StudyDocument) -> lis
 
 
 def place_sites(
-    rows: list[SiteRow], customers: Customers, seed: int, finder: MeterFinder, document: StudyDocument
+    rows: list[SiteRow], customers: Customers, seed: int, finder: Finder, document: StudyDocument
 ) -> dict[Site, Place]:
     """The listed sites, then those placed by rule, each with the line that asks for it."""
     problems = Problems()
@@ -98,7 +109,7 @@ def _placed_by_rule(
     listed: list[tuple[SiteRow, str]],
     customers: Customers,
     seed: int,
-    finder: MeterFinder,
+    finder: Finder,
     document: StudyDocument,
     problems: Problems,
 ) -> list[tuple[SiteRow, str]]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from feederlab.arrays import Complexes
 from feederlab.customers.sites import Window
 from feederlab.errors import Place, Problems
 from feederlab.inputs.limits import STEP_VALUES, require_within
+from feederlab.network.balanced.survey import NetCopy, survey_net
 from feederlab.network.estimator import StoredEstimator, VoltageEstimator
 from feederlab.network.glm.read import search_folders
 from feederlab.network.layout import Layout
@@ -16,24 +18,40 @@ from feederlab.network.ratings import Ratings
 from feederlab.network.survey import survey_feeder
 from feederlab.network.survey_process import Survey
 from feederlab.network.working_copy import WorkingCopy, make_working_copy
+from feederlab.study.calendar import Calendar
 from feederlab.study.notes import study_notes
 from feederlab.study.resolve import ResolvedStudy
 from feederlab.study.setup import Inputs, Setup
 
 _AGREEMENT_PU = 5e-5
-"""Within this of GridLAB-D at the first step, the planning model of a steady feeder needs no correcting."""
+"""Within this of the engine at the first step, the planning model of a steady feeder needs no correcting."""
 
 
 @dataclass(frozen=True)
 class PreparedStudy:
     resolved: ResolvedStudy
-    copy: WorkingCopy
+    copy: WorkingCopy | NetCopy
     survey: Survey
     inputs: Inputs
     notes: list[str]
     """What the user should know, short of an error."""
     estimators: dict[str, VoltageEstimator]
     """The study's stored ones, laid on its channels, by the label of the strategy."""
+
+    @property
+    def engine(self) -> str:
+        """What solves the feeder, as the user knows it."""
+        return "pandapower" if isinstance(self.copy, NetCopy) else "GridLAB-D"
+
+    @property
+    def repairs(self) -> list[str]:
+        return [] if isinstance(self.copy, NetCopy) else self.copy.glm.repairs
+
+    @property
+    def feeder_files(self) -> list[Path]:
+        if isinstance(self.copy, NetCopy):
+            return [self.copy.net.file] if self.copy.net.file else []
+        return [*self.copy.glm.sources, *self.copy.data_files]
 
     @cached_property
     def planning_model_is_exact(self) -> bool:
@@ -44,16 +62,7 @@ class PreparedStudy:
 def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> PreparedStudy:
     """With `first_step_only` the study is checked in full, but the result is not fit to run."""
     study, calendar, sites = resolved.study, resolved.calendar, list(resolved.sites)
-    copy = make_working_copy(
-        resolved.glm,
-        search_folders(resolved.glm.path, study.feeder.search_path),
-        replaced=resolved.loads.kva_by_meter.keys(),
-        driven={*resolved.solar.kva_by_meter, *(site.meter for site in sites)},
-        tolerance_pu=study.feeder.tolerance_pu,
-        seed=study.seed,
-    )
-    limits = study.limits
-    copy = replace(copy, ratings=Ratings(limits.transformer_kva, limits.line_a, limits.head_kva, limits.model_ratings))
+    copy, limits = _working_copy(resolved), study.limits
     simulated = calendar.with_history(resolved.history_days)
     values = simulated.steps * len(copy.layout.meters)
     require_within(values, STEP_VALUES, "steps times meters", resolved.document.place("period"))
@@ -102,6 +111,30 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> 
     return PreparedStudy(resolved, copy, survey, inputs, notes, _estimators(resolved, layout, notes))
 
 
+def survey_copy(copy: WorkingCopy | NetCopy, calendar: Calendar, driven_kva: Complexes, timeout_s: float) -> Survey:
+    """`survey_feeder` for either kind of feeder. pandapower's iterations are bounded, so it needs no deadline."""
+    if isinstance(copy, NetCopy):
+        return survey_net(copy, calendar, driven_kva)
+    return survey_feeder(copy, calendar, driven_kva, timeout_s)
+
+
+def _working_copy(resolved: ResolvedStudy) -> WorkingCopy | NetCopy:
+    study, limits = resolved.study, resolved.study.limits
+    ratings = Ratings(limits.transformer_kva, limits.line_a, limits.head_kva, limits.model_ratings)
+    if resolved.net:
+        return NetCopy(resolved.net, resolved.net.layout, ratings)
+    assert resolved.glm
+    copy = make_working_copy(
+        resolved.glm,
+        search_folders(resolved.glm.path, study.feeder.search_path),
+        replaced=resolved.loads.kva_by_meter.keys(),
+        driven={*resolved.solar.kva_by_meter, *(site.meter for site in resolved.sites)},
+        tolerance_pu=study.feeder.tolerance_pu,
+        seed=study.seed,
+    )
+    return replace(copy, ratings=ratings)
+
+
 def _estimators(resolved: ResolvedStudy, layout: Layout, notes: list[str]) -> dict[str, VoltageEstimator]:
     """Adds to `notes` the meters that a file and the feeder do not share."""
     estimators, channels = {}, [(meter.name, phase) for meter, phase in layout.channels]
@@ -113,17 +146,21 @@ def _estimators(resolved: ResolvedStudy, layout: Layout, notes: list[str]) -> di
 
 def _driven_kva(resolved: ResolvedStudy, layout: Layout, steps: int) -> Complexes:
     driven_kva = np.zeros((steps, len(layout.meters)), dtype=np.complex128)
+    if resolved.net:  # its own loads are steady, so the study drives them too
+        driven_kva += resolved.net.own_kva(replaced=resolved.loads.kva_by_meter)
     for sign, series in ((1, resolved.loads), (-1, resolved.solar)):
         for meter, kva in series.kva_by_meter.items():
             driven_kva[:, layout.index_of[meter]] += sign * kva
     return driven_kva
 
 
-def _survey(resolved: ResolvedStudy, copy: WorkingCopy, driven_kva: Complexes, first_step_only: bool) -> Survey:
+def _survey(
+    resolved: ResolvedStudy, copy: WorkingCopy | NetCopy, driven_kva: Complexes, first_step_only: bool
+) -> Survey:
     """The whole period is surveyed unless the planning model can tell just as well what happens without EVs."""
 
     def survey(steps: int | None) -> Survey:
-        return survey_feeder(copy, resolved.calendar, driven_kva[:steps], resolved.study.run.stall_timeout)
+        return survey_copy(copy, resolved.calendar, driven_kva[:steps], resolved.study.run.stall_timeout)
 
     if first_step_only:
         return survey(1)

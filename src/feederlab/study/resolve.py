@@ -11,6 +11,7 @@ from feederlab.customers.sites import Site, Window
 from feederlab.errors import InputError, Place, Problems, suggestion
 from feederlab.inputs.prices import Prices, read_prices
 from feederlab.inputs.sources import PowerSource, PriceSource
+from feederlab.network.balanced.net import Net, read_net
 from feederlab.network.edits import Edit, apply_edits, set_source_voltage
 from feederlab.network.glm.guards import confine
 from feederlab.network.glm.model import Glm
@@ -18,10 +19,11 @@ from feederlab.network.glm.read import read_glm
 from feederlab.network.glm.repairs import repair
 from feederlab.network.wiring import LINK_CLASSES
 from feederlab.strategies.choice import choose_strategy
+from feederlab.study.bus_finder import BusFinder
 from feederlab.study.calendar import Calendar
 from feederlab.study.document import StudyDocument
 from feederlab.study.equipping import Equipped, read_equipment
-from feederlab.study.placing import MeterFinder, listed_sites, place_sites
+from feederlab.study.placing import Finder, MeterFinder, listed_sites, place_sites
 from feederlab.study.retail import RetailTerms, read_retail
 from feederlab.study.schema import Customers, Feeder, Labelled, Limits, Period, Sites, Study
 from feederlab.study.series import MeterSeries, read_meter_series, read_profile_kw
@@ -38,7 +40,8 @@ class ResolvedStudy:
     calendar: Calendar
     history_days: int
     """The most that a chosen strategy needs. `loads` and `solar` begin that much before the calendar."""
-    glm: Glm
+    glm: Glm | None
+    """None if the feeder is a `net`."""
     sites: dict[Site, Place]
     prices: Prices
     loads: MeterSeries
@@ -49,6 +52,7 @@ class ResolvedStudy:
     """The same."""
     equipped: Equipped = field(default_factory=Equipped)
     retail: RetailTerms = field(default_factory=RetailTerms)
+    net: Net | None = None
 
 
 def resolve_study(
@@ -59,7 +63,8 @@ def resolve_study(
     A fault in one section does not stop the sound sections' files from being checked.
     """
     document, problems = StudyDocument.read(path), Problems()
-    study = glm = finder = prices = None
+    study = glm = net = prices = None
+    finder: Finder | None = None
     strategies: list[Labelled] = []
     with problems.gathering():
         study = _with_unlisted(document.validate(Study), labels)
@@ -68,8 +73,12 @@ def resolve_study(
     feeder = study.feeder if study else _sound_part(document, Feeder, "feeder")
     if feeder:
         with problems.gathering():
-            glm = read_feeder(feeder, document)
-            finder = MeterFinder(glm)
+            if feeder.pandapower:
+                net = read_net(feeder.pandapower, feeder.source_voltage_pu, document.place("feeder", "pandapower"))
+                finder = BusFinder(net)
+            else:
+                glm = read_feeder(feeder, document)
+                finder = MeterFinder(glm)
 
     sites = None
     with problems.gathering():
@@ -95,8 +104,8 @@ def resolve_study(
         with problems.gathering():
             retail = read_retail(study, strategies, sites or (), calendar, document)
         _check_windows(study, document, problems)
-        if glm:
-            _check_ratings(study.limits, glm, document, problems)
+        if model := glm or net:
+            _check_ratings(study.limits, model, document, problems)
         for entry in strategies:
             with problems.gathering():
                 place = _check_strategy(entry, study, list(sites or ()), document)
@@ -106,7 +115,7 @@ def resolve_study(
                     if file := part.estimator_file():
                         estimator_files[entry.label] = file
     problems.raise_if_any()
-    assert study and glm and prices and sites is not None
+    assert study and (glm or net) and prices and sites is not None
     loads, solar = series.values()
     return ResolvedStudy(
         study,
@@ -123,6 +132,7 @@ def resolve_study(
         estimator_files,
         equipped,
         retail,
+        net,
     )
 
 
@@ -132,6 +142,8 @@ def read_feeder(feeder: Feeder, document: StudyDocument | None = None) -> Glm:
     def place(*keys: str | int) -> Place | None:
         return document.place("feeder", *keys) if document else None
 
+    if feeder.glm is None:
+        raise InputError.at(place(), "this feeder is a pandapower net, and not a GLM")
     skipped = {name: place("skip_includes", index) for index, name in enumerate(feeder.skip_includes)}
     glm = read_glm(feeder.glm, feeder.search_path, skipped)
     edits = [
@@ -184,7 +196,7 @@ def _choose(study: Study, labels: Sequence[str], document: StudyDocument) -> lis
     return [entry for label, entry in by_label.items() if label in labels or not labels]
 
 
-def _sites(study: Study | None, finder: MeterFinder | None, document: StudyDocument) -> dict[Site, Place] | None:
+def _sites(study: Study | None, finder: Finder | None, document: StudyDocument) -> dict[Site, Place] | None:
     """None if they cannot be placed for a fault elsewhere."""
     sites_type: Any = Sites
     listed = study.customers.sites if study else _sound_part(document, sites_type, "customers", "sites")
@@ -221,9 +233,12 @@ def _check_windows(study: Study, document: StudyDocument, problems: Problems) ->
                 problems.add(document.place("customers", "classes", name, key, "window"), message)
 
 
-def _check_ratings(limits: Limits, glm: Glm, document: StudyDocument, problems: Problems) -> None:
-    transformers = {item.name for item in glm.objects("transformer")}
-    others = {item.name for item in glm.objects(*LINK_CLASSES)} - transformers
+def _check_ratings(limits: Limits, model: Glm | Net, document: StudyDocument, problems: Problems) -> None:
+    if isinstance(model, Net):
+        transformers, others = set(model.index_of("trafo")), set(model.index_of("line"))
+    else:
+        transformers = {item.name for item in model.objects("transformer")}
+        others = {item.name for item in model.objects(*LINK_CLASSES)} - transformers
     for key, kind, names in (("transformer_kva", "transformer", transformers), ("line_a", "line", others)):
         for name in sorted(getattr(limits, key).keys() - names):
             problems.add(

@@ -18,9 +18,12 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic_core import PydanticKnownError
 
+from feederlab.errors import suggestion
 from feederlab.inputs.record_source import RecordSource
 from feederlab.inputs.sources import PowerSource, PriceSource
+from feederlab.network.balanced.cases import TEST_CASES
 from feederlab.network.glm.guards import Allowed, Kept
 from feederlab.strategies.base import Strategy
 from feederlab.strategies.choice import choose_strategy, describe_strategy, split_choice
@@ -74,8 +77,18 @@ class Period(Spec):
         return step_s
 
 
+def _case_or_file(value: object, info: ValidationInfo) -> object:
+    if value in TEST_CASES:
+        return value
+    if not str(value).lower().endswith((".json", ".json.gz")):
+        hint = suggestion(str(value), TEST_CASES) or f"; the cases are {', '.join(TEST_CASES)}"
+        raise ValueError(f"{value!r} is neither a .json file nor a test case{hint}")
+    return TypeAdapter(StudyFile).validate_python(value, context=info.context)
+
+
 class Feeder(Spec):
-    glm: StudyFile
+    pandapower: Annotated[str | StudyFile, PlainValidator(_case_or_file), PlainSerializer(str)] | None = None
+    glm: StudyFile | None = None
     search_path: _OneOrMore[StudyPath] | None = None
     skip_includes: _OneOrMore[str] = Field(default_factory=list)
     keep: _OneOrMore[Kept] = Field(default_factory=list)
@@ -87,6 +100,16 @@ class Feeder(Spec):
     loads: _OneOrMore[PowerSource] = Field(default_factory=list)
     solar: _OneOrMore[PowerSource] = Field(default_factory=list)
     tolerance_pu: Annotated[float, Field(ge=1e-10, le=1e-2)] = 1e-4
+
+    @field_validator("glm", "search_path", "skip_includes", "keep", "allow", "set", "tolerance_pu")
+    @classmethod
+    def _suits_the_model(cls, value: object, info: ValidationInfo) -> object:
+        key = info.field_name or ""
+        if info.data.get("pandapower") and value != cls.model_fields[key].get_default(call_default_factory=True):
+            raise ValueError("this key is for a GLM, and cannot be used with feeder.pandapower")
+        if key == "glm" and value is None and "pandapower" in info.data and not info.data["pandapower"]:
+            raise PydanticKnownError("missing")
+        return value
 
 
 class Limits(Spec):

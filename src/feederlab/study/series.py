@@ -12,7 +12,7 @@ from feederlab.inputs.power import read_power
 from feederlab.inputs.sources import PowerSource
 from feederlab.study.calendar import Calendar
 from feederlab.study.document import StudyDocument
-from feederlab.study.placing import MeterFinder
+from feederlab.study.placing import Finder
 
 
 @dataclass
@@ -25,7 +25,7 @@ def read_meter_series(
     key: str,
     sources: list[PowerSource],
     calendar: Calendar,
-    finder: MeterFinder | None,
+    finder: Finder | None,
     document: StudyDocument,
 ) -> MeterSeries:
     """Read `feeder.loads` or `feeder.solar`. With no `finder`, only check that the files read."""

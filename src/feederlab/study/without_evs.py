@@ -13,10 +13,10 @@ if TYPE_CHECKING:
 
 
 def load_outlook(inputs: Inputs, circuit: Path) -> "NetworkOutlook":
-    from feederlab.network.circuit import Circuit  # here, to spare most federates the import of scipy
+    from feederlab.network.models import load_circuit  # here, to spare most federates the import of scipy
     from feederlab.network.outlook import NetworkOutlook
 
-    return NetworkOutlook.of(Circuit.load(circuit), inputs.setup.layout.base_v, inputs.settings)
+    return NetworkOutlook.of(load_circuit(circuit), inputs.setup.layout.base_v, inputs.settings)
 
 
 def anchored_outlook(inputs: Inputs, network: "NetworkOutlook", steps: slice | Ints) -> "NetworkOutlook":
@@ -28,7 +28,7 @@ def anchored_outlook(inputs: Inputs, network: "NetworkOutlook", steps: slice | I
 
 
 def without_evs(inputs: Inputs, network: "NetworkOutlook | None", steps: Ints) -> tuple[Floats, Floats]:
-    """Voltages and loadings in pu: GridLAB-D's, or the planning model's where that made a survey needless."""
+    """Voltages and loadings in pu: the engine's, or the planning model's where that made a survey needless."""
     if inputs.surveyed_pu is not None and inputs.surveyed_loading_pu is not None:
         return inputs.surveyed_pu[steps], inputs.surveyed_loading_pu[steps]
     assert network
