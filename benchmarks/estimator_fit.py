@@ -15,7 +15,7 @@ from sklearn.linear_model import LassoCV
 
 from feederlab.arrays import Complexes, Floats, Ints
 from feederlab.network.estimator import VoltageEstimator, fit_elastic_net, fit_lasso
-from feederlab.network.planning import PlanningModel
+from feederlab.network.models import model_of
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 
@@ -29,7 +29,7 @@ def readings() -> tuple[Floats, Complexes]:
     layout, survey = prepared.inputs.setup.layout, prepared.survey
     assert survey.circuit is not None
     load_kva = layout.spread(prepared.inputs.driven_kva)
-    return PlanningModel(survey.circuit, layout.base_v, survey.settings[0]).voltage_pu(load_kva), load_kva
+    return model_of(survey.circuit, layout.base_v, survey.settings[0]).voltage_pu(load_kva), load_kva
 
 
 def fit_row_by_row(voltage_pu: Floats, power_kva: Complexes, rows: Ints) -> VoltageEstimator:

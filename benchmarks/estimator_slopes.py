@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from feederlab.network.estimator import fit_elastic_net, fit_lasso
-from feederlab.network.planning import PlanningModel
+from feederlab.network.models import model_of
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 
@@ -24,7 +24,7 @@ def main() -> None:
     prepared = prepare_study(resolve_study(STUDY))
     setup, survey = prepared.inputs.setup, prepared.survey
     assert survey.circuit is not None
-    layout, model = setup.layout, PlanningModel(survey.circuit, setup.layout.base_v, survey.settings[0])
+    layout, model = setup.layout, model_of(survey.circuit, setup.layout.base_v, survey.settings[0])
     load_kva = layout.spread(prepared.inputs.driven_kva[:JUNE_STEPS])
     voltage_pu = model.voltage_pu(load_kva)
     rows, peak = np.argsort(voltage_pu.min(axis=0))[:LOWEST_ROWS], load_kva.real.sum(axis=1).argmax()

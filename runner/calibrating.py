@@ -32,10 +32,11 @@ class Calibration:
     strategy: LrpInverseRank
     """The cheapest setting that holds, or else the nearest miss."""
     outcome: Outcome
-    """Of that setting in GridLAB-D."""
+    """Of that setting in the `engine`."""
     results: Path
     trials: pd.DataFrame
     """`calibration.csv`: every setting tried, best first."""
+    engine: str = "GridLAB-D"
 
     @property
     def study_entry(self) -> str:
@@ -67,7 +68,7 @@ def calibrate(
     prepared = prepare_study(resolved)
     tell_notes(prepared, on_note)
     trials.start()
-    attempts = _Attempts(trials, label, Preview(prepared) if prepared.survey.circuit else None)
+    attempts = _Attempts(trials, label, Preview(prepared) if prepared.survey.circuit else None, prepared.engine)
     centre = natural_eta(list(resolved.sites), resolved.prices.per_kwh, resolved.prices.interval_s, given.tau[1] or 1)
     tried = calibrate_inverse_rank(given, centre, attempts.planned, max_trials)
     for place in _PLACES_TO_CONFIRM if attempts.preview else ():
@@ -80,14 +81,14 @@ def calibrate(
     )
     trials.write(table)
     name, best = min(attempts.runs.items(), key=lambda run: run[1].rank)
-    return Calibration(label, best.strategy, best.outcome, trials.folder(name), table)
+    return Calibration(label, best.strategy, best.outcome, trials.folder(name), table, prepared.engine)
 
 
 class _Attempts:
-    def __init__(self, trials: Trials, label: str, preview: Preview | None) -> None:
-        self._trials, self._label, self.preview = trials, label, preview
+    def __init__(self, trials: Trials, label: str, preview: Preview | None, engine: str) -> None:
+        self._trials, self._label, self.preview, self._engine = trials, label, preview, engine
         self.runs: dict[str, Trial] = {}
-        """Those in GridLAB-D, by the name of their folder."""
+        """Those in the engine, by the name of their folder."""
 
     def planned(self, setting: LrpInverseRank) -> Outcome:
         if self.preview is None:
@@ -101,7 +102,7 @@ class _Attempts:
         self.runs[name] = Trial(
             setting, self._trials.run(self._label, partial(_with_setting, self._label, setting), name)
         )
-        return self._told(setting, "in GridLAB-D", self.runs[name].outcome)
+        return self._told(setting, f"in {self._engine}", self.runs[name].outcome)
 
     def _told(self, setting: LrpInverseRank, where: str, outcome: Outcome) -> Outcome:
         self._trials.tell(f"eta {setting.eta}, tau {list(setting.tau)}, {where}: {verdict(outcome)}")

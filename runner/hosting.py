@@ -71,7 +71,7 @@ def _search(
             )
 
         outcome = trials.run(entry.label, resized, f"{entry.label}-{vehicles}")
-        trials.tell(f"{entry.label}, {vehicles:,} vehicles, in GridLAB-D: {verdict(outcome)}")
+        trials.tell(f"{entry.label}, {vehicles:,} vehicles, in {prepared.engine}: {verdict(outcome)}")
         return outcome
 
     given = sum(site.vehicles for site in prepared.resolved.sites)

@@ -78,7 +78,7 @@ def print_capacities(capacities: pd.DataFrame, path: Path) -> None:
 def print_calibration(found: Calibration) -> None:
     outcome, tried = found.outcome, len(found.trials)
     if outcome.holds:
-        out.print(f"Of {tried} settings tried, the cheapest that holds the limits in GridLAB-D:")
+        out.print(f"Of {tried} settings tried, the cheapest that holds the limits in {found.engine}:")
     else:
         out.print(f"None of {tried} settings tried holds the limits. The nearest miss:")
     out.print(f"  {found.study_entry}")

@@ -59,7 +59,8 @@ class Net:
 
     def own_kva(self, replaced: Collection[str] = ()) -> Complexes:
         """Each meter's steady power, without the loads of those `replaced`."""
-        return self.other_kva + self.load_kva * np.array([meter.name not in replaced for meter in self.layout.meters])
+        is_replaced = [meter.name in replaced for meter in self.layout.meters]
+        return self.other_kva + np.where(is_replaced, 0, self.load_kva)
 
     def write(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)

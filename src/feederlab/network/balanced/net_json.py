@@ -44,16 +44,15 @@ def read_plain_net(path: Path) -> PlainNet:
     for key, entry in entries.items():
         if _is_table(entry) and key not in _SCALARS and not _NOT_NEEDED.fullmatch(key):
             try:
-                table, holds_objects = _plain_table(entry)
+                table = _plain_table(entry)
             except (AttributeError, KeyError, RecursionError, TypeError, ValueError):
                 raise InputError.at(place, f"its table {key!r} is damaged; {_SAVE_IT}") from None
-            if holds_objects:
+            if table and "object" in table["dtype"]:
                 left_out.append(key)
-            else:
+            elif table:
                 kept[key] = table
-    return PlainNet(
-        json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": kept}), left_out
-    )
+    net = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": kept}
+    return PlainNet(json.dumps(net), left_out)
 
 
 def _is_table(entry: object) -> bool:
@@ -67,14 +66,16 @@ def _scalar(value: object) -> object:
     return None if isinstance(value, dict | list) else value
 
 
-def _plain_table(entry: dict[str, Any]) -> tuple[dict[str, Any], bool]:
-    """Also says whether it is a table of objects."""
+def _plain_table(entry: dict[str, Any]) -> dict[str, Any] | None:
+    """None if it is empty: pandapower makes those itself, and is slow to read them."""
     table = json.loads(entry["_object"])
     if entry.get("orient") == "split":
         columns, index, rows = table["columns"], table["index"], table["data"]
     else:  # by columns
         columns, index = list(table), list(next(iter(table.values()), ()))
         rows = [[table[column][row] for column in columns] for row in index]
+    if not rows:
+        return None
     plain = {
         "columns": [str(column) for column in columns],
         "index": [_scalar(row) for row in index],
@@ -83,8 +84,7 @@ def _plain_table(entry: dict[str, Any]) -> tuple[dict[str, Any], bool]:
             for row in rows
         ],
     }
-    stated = entry.get("dtype") or {}
-    types = {name: stated[name] if _PLAIN_TYPE.fullmatch(stated[name]) else "object" for name in stated}
+    stated = {str(column): str((entry.get("dtype") or {}).get(column)) for column in columns}
+    types = {column: kind if _PLAIN_TYPE.fullmatch(kind) else "object" for column, kind in stated.items()}
     wrapped = {"_module": "pandas.core.frame", "_class": "DataFrame", "_object": json.dumps(plain)}
-    types = {name: kind for name, kind in types.items() if name in columns}
-    return wrapped | {"orient": "split", "dtype": types}, bool(rows) and "object" in columns
+    return wrapped | {"orient": "split", "dtype": types}

@@ -70,7 +70,7 @@ class PowerFlow:
                 before = voltage[unsettled]
                 magnitude, angle = self.change(before, injection[unsettled] - self.injection(before))
                 ratio = 1 + magnitude / np.abs(before)
-                voltage[unsettled] = np.where((ratio > 0).all(axis=1)[:, None], before * ratio, np.nan)
+                voltage[unsettled] = np.where((ratio > 0).all(axis=1, keepdims=True), before * ratio, np.nan)
                 voltage[unsettled] *= np.exp(1j * angle)
                 step = np.maximum(np.abs(magnitude), np.abs(angle)).max(axis=1)
                 unsettled = unsettled[step >= _LAST_STEP]  # NaN drops out too

@@ -15,7 +15,9 @@ from feederlab.study.calendar import Calendar
 TABLE_OF_KIND = {"line": "line", "transformer": "trafo"}
 
 _OPTIONS = {"numba": False, "lightsim2grid": False, "calculate_voltage_angles": True, "max_iteration": 30}
-_ONLY_LOADS_CHANGED = {"bus_pq": True, "trafo": False, "gen": False}
+_FROM_LAST_STEP: dict[str, object] = {"recycle": {"bus_pq": True, "trafo": False, "gen": False}}
+"""Its matrices and voltages make a step four times as fast, but can be a poor start after a jump."""
+_AFRESH: list[dict[str, object]] = [{"init": "auto"}, {"init": "flat"}]
 
 
 class NetSimulator:
@@ -50,13 +52,11 @@ class NetSimulator:
         return readings
 
     def _converges(self) -> bool:
-        # The last step's matrices and voltages make it four times as fast, but can be a poor start after a jump.
-        warm = [{"recycle": _ONLY_LOADS_CHANGED}] if self._steps_done else []
-        for start in (*warm, {"init": "auto"}, {"init": "flat"}):
+        for start in [_FROM_LAST_STEP, *_AFRESH] if self._steps_done else _AFRESH:
             with suppress(self._pandapower.LoadflowNotConverged), warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # of singular matrices and overflows, on the way to failing
                 self._pandapower.runpp(self._tables, **_OPTIONS, **start)
-                if "recycle" not in start or self._tables.res_bus["vm_pu"].min() >= PLAUSIBLE_PU[0]:
+                if start is not _FROM_LAST_STEP or self._tables.res_bus["vm_pu"].min() >= PLAUSIBLE_PU[0]:
                     return True
         return False
 
