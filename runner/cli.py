@@ -55,7 +55,7 @@ def run(
     study: StudyArgument,
     out: OutOption,
     strategy: Annotated[list[str] | None, typer.Option(help="Run only this strategy; may be repeated.")] = None,
-    engine: Annotated[Engine, typer.Option(help="What solves a GLM. pandapower solves its own nets.")] = Engine.GRIDLABD,
+    engine: Annotated[Engine, typer.Option(help="What solves a feeder that is a GLM.")] = Engine.GRIDLABD,
     jobs: Annotated[int | None, typer.Option(min=1, help="Strategies at a time; by default, one per core.")] = None,
     overwrite: OverwriteOption = False,
 ) -> None:

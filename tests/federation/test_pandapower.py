@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
-from kit import ZONE, one_site, write_yaml
-
 from feederlab.runner import run
+
+from kit import ZONE, one_site, write_yaml
 
 pp = pytest.importorskip("pandapower")
 networks = pytest.importorskip("pandapower.networks")

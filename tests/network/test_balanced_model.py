@@ -2,17 +2,17 @@
 
 import numpy as np
 import pytest
-from kit import JULY_FIRST
 
 from feederlab.network.balanced import newton
 from feederlab.network.balanced.net import read_net
 from feederlab.network.balanced.survey import NetCopy, survey_net
 from feederlab.network.models import load_circuit, model_of
 from feederlab.network.ratings import Ratings
+from kit import JULY_FIRST
 
 pp = pytest.importorskip("pandapower")
 
-# The solution in the IEEE 14-bus case's Common Data Format file, to three decimals.
+# The published solution, to three decimals, as MATPOWER's case14.m has it from the IEEE Common Data Format file.
 PUBLISHED_PU = [1.06, 1.045, 1.01, 1.019, 1.02, 1.07, 1.062, 1.09, 1.056, 1.051, 1.057, 1.055, 1.05, 1.036]
 
 

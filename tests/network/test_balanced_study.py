@@ -6,15 +6,15 @@ import sys
 
 import numpy as np
 import pytest
-from kit import JULY_FIRST, ZONE, one_site, previewed, steady_load, write_study, write_yaml
+from feederlab.runner import check
 
 from feederlab.errors import InputError, RunError
 from feederlab.network.balanced.net import read_net
 from feederlab.network.balanced.net_json import read_plain_net
 from feederlab.network.balanced.simulator import NetSimulator
-from feederlab.runner import check
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
+from kit import JULY_FIRST, ZONE, one_site, previewed, steady_load, write_study, write_yaml
 
 pp = pytest.importorskip("pandapower")
 
@@ -133,18 +133,33 @@ def test_names_that_the_net_lacks_are_listed_together(tmp_path, net_text):
     ]
 
 
+def test_the_faults_of_a_net_are_listed_together(tmp_path, net_text):
+    faults = {"svc": {"in_service": True}, "ext_grid": {"in_service": False}, "load": {"bus": 99, "p_mw": None}}
+    for table, cells in faults.items():
+        net_text = write_net(tmp_path, net_text, table, **cells).read_text()
+    with pytest.raises(InputError) as refusal:
+        read_net(tmp_path / "net.json")
+    assert [problem.message for problem in refusal.value.problems] == [
+        "the net has a svc in service, and DC and FACTS elements are not supported",
+        "the net has no ext_grid, and no slack generator, in service",
+        "load 0 has the bus 99, which the net does not have",
+        "load 0 needs a number for each of p_mw, q_mvar and scaling",
+    ]
+
+
+def test_a_net_without_its_frequency_is_refused(tmp_path, net_text):
+    with pytest.raises(InputError, match="f_hz must be a positive number"):
+        read_net(write_net(tmp_path, net_text.replace('"f_hz"', '"hz"')))
+
+
 @pytest.mark.parametrize(
     ("table", "cells", "message"),
     [
-        ("ext_grid", {"in_service": False}, "no ext_grid, and no slack generator"),
-        ("load", {"bus": 99}, "load 0 has the bus 99, which the net does not have"),
-        ("load", {"p_mw": None}, "load 0 needs a number"),
-        ("svc", {"in_service": True}, "has a svc in service"),
         ("line", {"in_service": False}, "no bus is connected to the source's"),
         ("line", {"length_km": 0}, "pandapower refuses this net"),
     ],
 )
-def test_a_faulty_net_is_refused_by_name(tmp_path, net_text, table, cells, message):
+def test_a_net_that_cannot_be_solved_is_bad_input(tmp_path, net_text, table, cells, message):
     write_net(tmp_path, net_text, table, **cells)
     with pytest.raises(InputError, match=f"net.json: .*{message}"):
         check(net_study(tmp_path, {"pandapower": "net.json"}, "source"))

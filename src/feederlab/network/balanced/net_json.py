@@ -5,6 +5,7 @@ that it gives. So the file is never passed on: a new one is written from its num
 """
 
 import json
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +41,9 @@ def read_plain_net(path: Path) -> PlainNet:
         raise InputError.at(place, f"this is not a net of pandapower 2 or later; {_SAVE_IT}")
 
     kept: dict[str, Any] = {key: _scalar(entries[key]) for key in _SCALARS if _scalar(entries.get(key)) is not None}
+    for key in ("f_hz", "sn_mva"):  # pandapower would put its default in the place of a missing one
+        if not (isinstance(kept.get(key), int | float) and 0 < kept[key] < math.inf):
+            raise InputError.at(place, f"the net's {key} must be a positive number")
     left_out = ["user_pf_options"] if entries.get("user_pf_options") else []
     for key, entry in entries.items():
         if _is_table(entry) and key not in _SCALARS and not _NOT_NEEDED.fullmatch(key):
