@@ -10,6 +10,7 @@ from .billing import bill
 from .calibrating import Calibration, calibrate
 from .checking import Check, check
 from .commands import export, report, run
+from .designing import design
 from .harvest import Results, UnfinishedError
 from .hosting import capacity
 from .learning import learn
@@ -28,6 +29,7 @@ __all__ = [
     "calibrate",
     "capacity",
     "check",
+    "design",
     "export",
     "init",
     "learn",

@@ -15,7 +15,19 @@ import typer
 
 from feederlab.supervision.processes import module_command, single_threaded_environment
 
-from . import bill_command, calibrating, checking, commands, hosting, learn_command, options, starter, terminal, yearly
+from . import (
+    bill_command,
+    calibrating,
+    checking,
+    commands,
+    design_command,
+    hosting,
+    learn_command,
+    options,
+    starter,
+    terminal,
+    yearly,
+)
 from .exits import exit_codes
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -155,6 +167,7 @@ def calibrate(
 
 app.command()(learn_command.learn)
 app.command()(bill_command.bill)
+app.command()(design_command.design)
 app.command("year")(yearly.command)
 
 
