@@ -29,6 +29,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/estimator_fit.py --rows 20
 	$(BIN)/python benchmarks/estimator_slopes.py
 	$(BIN)/python benchmarks/rescheduling.py
+	$(BIN)/python benchmarks/design_scaling.py
 
 # Needs uv.
 lock:
