@@ -33,7 +33,8 @@ class Trials:
     def check(self, resolved: ResolvedStudy) -> None:
         """Before the search, which can be long."""
         if not any(site.daily_kwh for site in resolved.sites):
-            raise InputError.at(resolved.document.place("customers"), "the study has no vehicles that want energy")
+            message = "the study has no vehicles that want energy in an ev_fleet, which is what this search needs"
+            raise InputError.at(resolved.document.place("customers"), message)
         if self.out.exists() and not self.out.is_dir():
             raise InputError.at(Place(self.out), "this is a file; choose a folder for the results")
         if self.out.exists() and any(self.out.iterdir()) and not self.overwrite:

@@ -1,12 +1,20 @@
 """Studies on public feeders."""
 
 import re
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import yaml
 
+from feederlab.customers.devices.timeline import Timeline
+from feederlab.customers.devices.uncontrolled import uncontrolled_account
+from feederlab.customers.equipment import Equipment
+from feederlab.customers.sites import Site, Window
+from feederlab.inputs.record_source import RecordSource
+from feederlab.inputs.records import read_records
+from feederlab.study.calendar import Calendar
 from feederlab.study.snapshot import solve_as_written
 from kit import ZONE, fleet, write_study, write_yaml
 
@@ -100,3 +108,24 @@ def d0001_station_study(shared, stations=20, days=1):
     sites = [{"name": bus, "bus": bus, "class": loads_kw.columns[row % 4]} for row, bus in enumerate(buses)]
     study["period"] |= {"days": days, "step": "15min"}
     return study | {"customers": {"sites": sites, "classes": classes}}
+
+
+def jpl_station_loads_kw(shared):
+    """Four stations' days of quarter-hours, each the sum of 20 of JPL's weekdays, charged at 7 kW from arrival."""
+    source = RecordSource(file=shared / "data/sessions/acn_jpl_2019-05-01_2019-08-31.csv.gz", charger_kw=7)
+    calendar = Calendar(date(2019, 5, 1), 123, 900, ZONE)
+    site = Site("jpl", "", "", 0, 0, Window(0, 1), has_devices=True)
+    line = Timeline(site, Equipment(records=read_records(source, ZONE).usable), calendar, np.zeros(calendar.steps))
+    days_kw = 4 * uncontrolled_account(line).ev_kwh.reshape(-1, 96)
+    weekdays_kw = days_kw[[calendar.date_of(day).weekday() < 5 for day in range(calendar.days)]]
+    return weekdays_kw[:80].reshape(20, 4, 96).sum(axis=0)
+
+
+def ieee14_study(name, loads_kw=None):
+    """A shipped one, to be changed and saved anywhere."""
+    study = yaml.safe_load((CONFIGS / f"{name}.yaml").read_text())
+    for row, station in enumerate(study["customers"]["classes"].values()):
+        station["ev_load"]["file"] = str(CONFIGS / station["ev_load"]["file"])
+        if loads_kw is not None:
+            station["ev_load"] = {"daily": loads_kw[row].tolist()}
+    return study

@@ -151,3 +151,18 @@ def test_state_carries_from_day_to_day(seed):
     if line.site.breaker_kw is None:
         possible_kwh = [min(stay.wanted_kwh, stay.max_kwh.sum()) for stay in line.stays]
         assert [kwh.sum() for kwh in account.stay_kwh] == approx(possible_kwh, abs=1e-5)
+
+
+def test_a_stay_of_days_behind_a_breaker_does_not_put_off_more_than_will_fit():
+    calendar = Calendar(date(2019, 7, 1), 6, 3600, ZONE)
+    account = Account(timeline(calendar, records=(record(8, 128, 300),), site={"breaker_kw": 3}))
+    for day in range(calendar.days):
+        devices = account.span(calendar.steps_of(day, 2))
+        account.enter(calendar.steps_of(day), devices, at_prices(devices, np.ones(devices.steps)))
+    assert account.stay_kwh[0].sum() == approx(300)
+
+
+def test_v2g_is_not_drained_for_other_vehicles():
+    fleet = v2g(window="08:00-12:00", daily_kwh=5)
+    devices = whole(timeline(records=(record(8, 12, 28.8),), v2g=fleet, site={"breaker_kw": 3}))
+    assert at_prices(devices, np.ones(24)).short_kwh.sum() <= 5 + 1e-5

@@ -111,21 +111,21 @@ class _Planner:
         return RetailPlan(self._account, self._blocks, self._gap)
 
     def _days(self) -> Iterator[tuple[slice, slice]]:
-        """The steps that each plan settles, and those that it sees: up to tomorrow's end, for what carries on."""
-        timeline, calendar = self._timeline, self._timeline.calendar
+        """The steps that each plan settles, and those that it sees: tomorrow too, if anything carries on."""
+        calendar = self._timeline.calendar
         for day in range(calendar.days):
             today, both = calendar.steps_of(day), calendar.steps_of(day, 2)
-            stop = max((timeline.stays[number].stop for number in timeline.in_progress(today.stop)), default=today.stop)
-            yield today, both if timeline.stores else slice(today.start, min(stop, both.stop))
+            yield today, both if self._carries_on(today.stop) else today
 
     def _months(self) -> Iterator[tuple[slice, slice]]:
         """The same by billing month. Seeing only part of the next would make its demand charge look too dear."""
-        timeline = self._timeline
         firsts = [{month.readings.start for month in meter.timetable.months} for meter in self._meters]
-        edges = [*sorted(set.intersection(*firsts)), timeline.calendar.steps]
+        edges = [*sorted(set.intersection(*firsts)), self._timeline.calendar.steps]
         for (start, stop), after in zip(pairwise(edges), [*edges[2:], edges[-1]], strict=True):
-            carries_on = timeline.stores or len(timeline.in_progress(stop))
-            yield slice(start, stop), slice(start, after if carries_on else stop)
+            yield slice(start, stop), slice(start, after if self._carries_on(stop) else stop)
+
+    def _carries_on(self, step: int) -> bool:
+        return bool(self._timeline.stores or len(self._timeline.in_progress(step)))
 
     def _in_order(self, devices: Devices, steps: slice, gap: float) -> Devices:
         """With every record pinned: where it was moved to, or else as recorded."""
@@ -134,13 +134,16 @@ class _Planner:
         devices = devices.pinning(as_recorded | self._moved_kwh)
         if not charges:
             return devices
-        others = devices.pinning({number: np.zeros(0) for number in charges}).program
+        without = devices.pinning({number: np.zeros(0) for number in charges})
+        others = replace(without, floor_kwh=np.full(devices.steps, -np.inf)).program  # the records count towards it
         most_kwh = np.zeros(devices.steps)
         for charge in charges.values():
             most_kwh[charge.first_step : charge.first_step + len(charge.max_kwh)] += charge.max_kwh
 
         def cost_of(records_kwh: Expression) -> Cost:
-            return self._cost(others, others.program, steps, records_kwh, most_kwh)[0]
+            cost, x = self._cost(others, others.program, steps, records_kwh, most_kwh)
+            limits = [x[others.net] + records_kwh >= devices.floor_kwh] if np.isfinite(devices.floor_kwh).all() else []
+            return replace(cost, constraints=[*cost.constraints, *limits])
 
         offset = cost_of(cp.Constant(0 * most_kwh)).minimise()
         found = reschedule(list(charges.values()), devices.steps, cost_of, gap=gap, offset=offset)

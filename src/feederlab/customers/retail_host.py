@@ -1,6 +1,7 @@
 """A group of sites that answer to their retail tariffs, and to nothing that the DSO sends."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class RetailHost:
             if site.ignores_prices:
                 plan = RetailPlan(uncontrolled_account(timeline), [None] * len(own_meters), 0.0)
             elif is_alike and (key := (site.site_class, site.vehicles)) in alike:
-                plan = alike[key]
+                plan = replace(alike[key], blocks=[None, alike[key].blocks[1]])
             else:
                 plan = plan_for_tariffs(timeline, own_meters, foresight, order_gap=order_gap)
                 if is_alike:

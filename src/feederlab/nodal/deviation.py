@@ -1,13 +1,13 @@
 """Voltage deviation, the Frobenius norm of the changes from step to step, in a model that is linear in the load."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from feederlab.arrays import Floats
 
-_RANK_TOLERANCE = 1e-4
-"""A pattern of load that moves the voltage less than this share of the strongest one is left out of the plans."""
+_ALWAYS_KEPT, _WEAK_SHARE = 8, 0.02
+"""Beyond the first few, a pattern is dropped if it has less than this share of the strongest one's effect."""
 
 
 def deviation_pu(voltage_pu: Floats) -> float:
@@ -17,7 +17,7 @@ def deviation_pu(voltage_pu: Floats) -> float:
 
 @dataclass(frozen=True)
 class Deviation:
-    """Equation 16, reduced to the few patterns of voltage that the stations can move.
+    """Equation 16, reduced to the patterns of voltage that the stations can move.
 
     Its square is `unit_pu**2 * |offset_kwh + mix @ (each station's change in kWh)|**2 + rest_pu2`.
     Arrays of kWh have a row per station or pattern, and a column per step.
@@ -37,10 +37,15 @@ class Deviation:
         changes_pu = np.diff(voltage_pu, axis=0, prepend=[voltage_pu[0] if before_pu is None else before_pu])
         patterns, strengths, mix = np.linalg.svd(pu_per_kwh.T, full_matrices=False)
         unit_pu = float(strengths[0]) or 1.0
-        kept = strengths >= _RANK_TOLERANCE * strengths[0]
-        mix, along_pu = strengths[kept, None] / unit_pu * mix[kept], (changes_pu @ patterns[:, kept]).T
+        mix, along_pu = strengths[:, None] / unit_pu * mix, (changes_pu @ patterns).T
         offset_kwh = (along_pu / unit_pu - mix @ np.diff(kwh, prepend=0)) * counts
         return cls(mix, offset_kwh, counts, unit_pu, max(float((changes_pu**2).sum() - (along_pu**2).sum()), 0))
+
+    def strongest(self, ranges_kwh: Floats) -> "Deviation":
+        """Without the patterns that stations of these sizes hardly move."""
+        turn, strengths, _ = np.linalg.svd(self.mix * ranges_kwh, full_matrices=False)
+        kept = turn[:, : max(_ALWAYS_KEPT, int((strengths >= _WEAK_SHARE * strengths[0]).sum()))].T
+        return replace(self, mix=kept @ self.mix, offset_kwh=kept @ self.offset_kwh)
 
     def changes_kwh(self, kwh: Floats) -> Floats:
         return np.asarray(self.offset_kwh + self.mix @ np.diff(kwh, prepend=0) * self.counts)

@@ -1,12 +1,11 @@
 """The implicitly constrained dual method: the paper's section II-E."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
 from feederlab.arrays import Floats
-from feederlab.customers.devices.program import Builder, Program, one_way
+from feederlab.customers.devices.program import Builder, Program
 from feederlab.customers.devices.response import priced_program
 from feederlab.customers.devices.solvers import solve_quadratic
 from feederlab.nodal.deviation import Deviation
@@ -34,14 +33,20 @@ def dual_prices(problem: Problem, cost_per_pu2: float, levels_per_kwh: Floats) -
     programs = [
         priced_program(s.devices, beta, s.alpha, s.market_per_kwh) for s, beta in zip(stations, base, strict=True)
     ]
-    _, seen_kwh = _plan_together(stations, programs, problem.deviation, cost_per_pu2, (base - least, most - base))
-    return np.asarray(base + cost_per_pu2 * problem.deviation.square_per_kwh(seen_kwh))
+    deviation = _strongest(problem.deviation, stations)
+    _, seen_kwh = _plan_together(stations, programs, deviation, cost_per_pu2, (base - least, most - base))
+    return np.asarray(base + cost_per_pu2 * deviation.square_per_kwh(seen_kwh))
 
 
 def smoothest_kwh(stations: Sequence[Station], deviation: Deviation, cost_per_pu2: float) -> Floats:
     """What direct control would do: the same program at the market price, with no slope and no prices to set."""
     programs = [priced_program(s.devices, s.market_per_kwh, 0 * s.alpha, s.market_per_kwh) for s in stations]
-    return _plan_together(stations, programs, deviation, cost_per_pu2, ())[0]
+    return _plan_together(stations, programs, _strongest(deviation, stations), cost_per_pu2, ())[0]
+
+
+def _strongest(deviation: Deviation, stations: Sequence[Station]) -> Deviation:
+    """The solver's time grows steeply with the number of patterns, and only linearly with that of the stations."""
+    return deviation.strongest(np.array([station.range_kwh for station in stations]))
 
 
 def _plan_together(
@@ -55,25 +60,28 @@ def _plan_together(
     builder = Builder()
     placed = [builder.include(program) for program, _ in programs]
     net = np.array([columns[station.layout.net] for station, columns in zip(stations, placed, strict=True)])
-    seen, changes, patterns = (
+    seen, mixed, patterns = (
         builder.columns(np.full(np.prod(shape), -np.inf), np.inf).reshape(shape)
-        for shape in (net.shape, net.shape, deviation.offset_kwh.shape)
+        for shape in (net.shape, deviation.offset_kwh.shape, deviation.offset_kwh.shape)
     )
-    consensus, differences = (builder.rows(np.zeros(net.size)).reshape(net.shape) for _ in range(2))
+    consensus, mixing = (builder.rows(np.zeros(part.size)).reshape(part.shape) for part in (seen, mixed))
     builder.put(consensus, seen, -1)
     builder.put(consensus, net, 1)
     for per_kwh, sign in zip(slack_per_kwh, (1, -1), strict=False):
         if np.isfinite(per_kwh).all():
             builder.put(consensus.ravel(), builder.columns(0, np.inf, per_kwh.ravel()), sign)
-    builder.put(differences, changes, -1)
-    builder.put(differences, seen, deviation.counts)
-    builder.put(differences[:, 1:], seen[:, :-1], -1)
-    mixed = builder.rows(deviation.offset_kwh.ravel()).reshape(patterns.shape)
-    builder.put(mixed, patterns, 1)
-    builder.put(mixed[:, None], changes[None], -deviation.mix[:, :, None])
+    # Mixed first and differenced after, so that only the stores tie one step's stations to the next's.
+    builder.put(mixing, mixed, -1)
+    builder.put(mixing[:, None], seen[None], deviation.mix[:, :, None])
+    changes = builder.rows(deviation.offset_kwh.ravel()).reshape(patterns.shape)
+    builder.put(changes, patterns, 1)
+    builder.put(changes, mixed, -deviation.counts)
+    builder.put(changes[:, 1:], mixed[:, :-1], 1)
     together = builder.build()
     squares = np.zeros(len(together.cost))
     squares[np.concatenate(placed)] = np.concatenate([own for _, own in programs])
     squares[patterns] = cost_per_pu2 * deviation.unit_pu**2
-    x = one_way(together, partial(solve_quadratic, squares=squares))
+    x = solve_quadratic(together, squares, is_large=True)
+    if together.overlaps(x).any():  # wasting energy would smooth the load; every step at once keeps one direction
+        x = solve_quadratic(together.closing(together.to_close(x)), squares, is_large=True)
     return x[net], x[seen]

@@ -61,7 +61,8 @@ class Station:
         """Those near the market's mean under which it keeps its devices' load as even as it can."""
         x, mean_per_kwh = flattest_columns(self.devices), np.full_like(self.alpha, self.market_per_kwh.mean())
         metered_kwh = self.other_kwh + x[self.layout.priced]
-        return marginal_prices(self.devices, x, mean_per_kwh) - 2 * self.alpha * (metered_kwh - metered_kwh.mean())
+        of_slope_per_kwh: Floats = 2 * self.alpha * (metered_kwh - metered_kwh.mean())
+        return marginal_prices(self.devices, x, mean_per_kwh) - of_slope_per_kwh
 
     def pull_back(self, x: Floats, per_kwh: Floats, *, also_when_idle: bool = False) -> Floats:
         """The gradient by beta of `per_kwh @ (its kWh)`, at its response `x`: the paper's equation 47.

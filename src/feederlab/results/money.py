@@ -14,7 +14,19 @@ from feederlab.tariffs.metering import Retail
 
 REVENUES = ["customer_bills", "wholesale_cost", "net_revenue", "ev_revenue", "ev_wholesale_cost", "ev_net_revenue"]
 
-_LINE_COLUMNS = ["site", "month", "meter", "tariff", "first_day", "component", "name", "quantity", "unit", "price"]
+_LINE_COLUMNS = [
+    "site",
+    "month",
+    "meter",
+    "tariff",
+    "first_day",
+    "month_share",
+    "component",
+    "name",
+    "quantity",
+    "unit",
+    "price",
+]
 
 
 class MoneyTables:
@@ -28,7 +40,7 @@ class MoneyTables:
             chosen = [read_day(folder, name, 0).get("blocks") for name in inputs.setup.customer_groups()]
             blocks = None if chosen[0] is None else np.concatenate([part for part in chosen if part is not None])
             self._retail = RetailBills(inputs.setup, Retail.load(folder.tariffs), days, blocks)
-        self._wholesale: list[tuple[str, int, float, float]] = []
+        self._wholesale: list[tuple[str, float, float, float]] = []
 
     def add(self, day: int, dso: dict[str, Floats], sites: SitesDay, added_head_kw: Floats) -> None:
         self._market.add(day, dso, sites)
@@ -40,7 +52,8 @@ class MoneyTables:
         share = np.minimum(np.abs(sites_kw).sum(axis=1) / np.maximum(np.abs(all_kw).sum(axis=1), 1e-9), 1)
         supplied_kw = sites_kw.sum(axis=1) + share * (dso["head"][:, 1] - all_kw.sum(axis=1))
         month = f"{self._calendar.date_of(day):%Y-%m}"
-        self._wholesale.append((month, 1, float(per_kw @ supplied_kw), float(per_kw @ added_head_kw)))
+        days = self._calendar.share_of(day)
+        self._wholesale.append((month, days, float(per_kw @ supplied_kw), float(per_kw @ added_head_kw)))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         bills = self._market.bills()

@@ -1,5 +1,6 @@
 """The bills of the sites that have retail tariffs."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -34,7 +35,7 @@ class RetailBills:
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The `TOTALS` by site and month, and the lines of the bills."""
-        totals: list[dict[str, Any]] = []
+        totals: list[tuple[Any, ...]] = []
         lines: list[dict[str, Any]] = []
         for row, (building_kwh, *kwh) in zip(self._rows, self._kwh.swapaxes(0, 1), strict=True):
             site = self._setup.sites[row]
@@ -48,10 +49,12 @@ class RetailBills:
                 bill = itemise(meter.timetable, meter.kwh(building_kwh, *kwh[:2]), blocks=self._chosen(row, position))
                 others = (_bill(meter, building_kwh) if has_building else None, _bill(meter, building_kwh, *kwh[2:]))
                 for at, month in enumerate(bill.months):
-                    key: dict[str, Any] = {"site": site.name, "month": self._label(month)}
                     amounts = [found.months[at].total if found else 0.0 for found in (bill, *others)]
-                    totals.append(key | dict(zip(TOTALS, amounts, strict=True)))
+                    shares = self._calendar_shares(month)
+                    totals += [(site.name, label, *(share * np.array(amounts))) for label, share in shares.items()]
+                    key: dict[str, Any] = {"site": site.name, "month": next(iter(shares))}
                     key |= {"meter": meter.name, "tariff": bill.tariff, "first_day": month.first}
+                    key["month_share"] = month.days / ((month.last - month.first).days + 1)
                     lines += [key | vars(line) for line in month.lines]
         by_month = pd.DataFrame(totals, columns=["site", "month", *TOTALS]).groupby(["site", "month"]).sum()
         return by_month, pd.DataFrame(lines)
@@ -67,9 +70,13 @@ class RetailBills:
         months = self._meters[self._setup.sites[row].site_class][position].timetable.months
         return [int(count) for count in self._blocks[row, position, : len(months)]]
 
-    def _label(self, month: MonthBill) -> str:
-        """A billing month counts in the calendar month in which the study's part of it begins."""
-        return f"{max(month.first, self._calendar.start):%Y-%m}"
+    def _calendar_shares(self, month: MonthBill) -> dict[str, float]:
+        """The share of the study's days in a billing month that falls in each calendar month."""
+        calendar, labels = self._calendar, defaultdict[str, float](float)
+        first, last = ((day - calendar.start).days for day in (month.first, month.last))
+        for day in range(max(first, 0), min(last + 1, calendar.days)):
+            labels[f"{calendar.date_of(day):%Y-%m}"] += calendar.share_of(day)
+        return {label: days / sum(labels.values()) for label, days in labels.items()}
 
 
 def _bill(meter: BilledMeter, building_kwh: Floats, *devices_kwh: Floats) -> Bill:

@@ -62,8 +62,10 @@ def _months_in(folder: StrategyFolder) -> float:
         raise InputError.at(Place(folder.path), "it has no revenue table, as it is of an earlier format; run it again")
     revenue = pd.read_parquet(folder.table("revenue"))
     shares = revenue["days"] / pd.PeriodIndex(revenue["month"], freq="M").days_in_month
-    is_retail = pd.read_parquet(folder.table("bill_lines"))["tariff"].notna().any()
-    if is_retail and (shares < 1).any() and not manifest["study"]["prorate_bills"]:
-        message = "it pays a whole month's charges for part of one; run whole months, or set `prorate_bills: true`"
+    has_part_month = (pd.read_parquet(folder.table("bill_lines"))["month_share"] < 1).any()
+    if has_part_month and not manifest["study"]["prorate_bills"]:
+        message = (
+            "it pays a whole month's charges for part of one; run whole billing months, or set `prorate_bills: true`"
+        )
         raise InputError.at(Place(folder.path), message)
     return float(shares.sum())

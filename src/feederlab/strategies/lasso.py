@@ -23,7 +23,7 @@ from feederlab.study.spec import StudyFile
 
 _DAILY_GROWTH = 1.25
 _DAYS_TO_ANY_POWER = 100
-_SPARE_KWH = 0.01
+_FIRST_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -95,8 +95,9 @@ def _with_unseen_held_back(day: Day, estimator: VoltageEstimator) -> Day:
 
 
 def _held_back(devices: Devices, growth: Floats) -> Devices:
-    """To the peak of its flattest operation, times `growth`."""
-    most_kwh = (np.abs(flattest_columns(devices)[devices.program.net]).max() + _SPARE_KWH) * growth
-    return replace(
-        devices, room_kwh=np.minimum(devices.room_kwh, most_kwh), floor_kwh=np.maximum(devices.floor_kwh, -most_kwh)
-    )
+    """To the peak of its flattest operation, or a share of its range, times `growth`. PV gives what it would anyway."""
+    layout = devices.program
+    range_kwh = (layout.program.upper - layout.program.lower)[layout.net].max()
+    most_kwh = (np.abs(flattest_columns(devices)[layout.net]).max() + _FIRST_SHARE * range_kwh) * growth
+    floor_kwh = np.maximum(devices.floor_kwh, -most_kwh - devices.pv_kwh)
+    return replace(devices, room_kwh=np.minimum(devices.room_kwh, most_kwh), floor_kwh=floor_kwh)

@@ -39,12 +39,14 @@ class LrpInverseRank(LoadResponsive):
     def plan(self, day: Day) -> Plan:
         calendar = day.calendar
         steps_per_price = max(day.price_interval_s // calendar.step_s, 1)
+        # A study may start within a price's interval.
+        missed = 0 if day.index else (calendar.start_s - calendar.instant_s(0)) // calendar.step_s % steps_per_price
         tau = np.concatenate(
             [
                 np.repeat(inverse_rank_tau(prices[::steps_per_price], *self.tau), steps_per_price)[: len(prices)]
-                for prices in np.split(day.price_per_kwh, [day.steps_today])
+                for prices in np.split(np.pad(day.price_per_kwh, (missed, 0), "edge"), [missed + day.steps_today])
             ]
-        )
+        )[missed:]
         alpha = convert_alpha(for_sites(self.eta, day.sites) * tau, day.price_interval_s, calendar.step_s)
         return Plan(prices=PriceCurves.over(day.price_per_kwh, len(day.sites), alpha))
 

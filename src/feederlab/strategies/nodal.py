@@ -67,7 +67,8 @@ class NodalPrices(LoadResponsive):
         stations = stations_of(with_unsteered_settled(day), self.slope or scale_per_kwh / 10)
         incomes = None
         if self.equity == "burden":
-            incomes = np.array([site.income_per_year for site in day.sites]) * day.calendar.days / 365
+            days = sum(map(day.calendar.share_of, range(day.calendar.days)))
+            incomes = np.array([site.income_per_year for site in day.sites]) * days / 365
         earlier = self._measures if day.index and self._measures is not None else np.zeros(len(stations))
         revenue = sum(_at_market_price(station, today) for station in stations) if self.revenue_neutral else None
         most = np.inf if self.max_price is None else self.max_price

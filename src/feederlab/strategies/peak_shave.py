@@ -1,14 +1,12 @@
 """The DSO moves all sites' charging out of the peak hours, keeping each record's order: Kara et al., section 5."""
 
-from dataclasses import replace
-
 import numpy as np
 from pydantic import PrivateAttr
 
 from feederlab.arrays import Floats
 from feederlab.customers.devices.ordered import movable
 from feederlab.customers.devices.span import Devices, Stay
-from feederlab.customers.devices.uncontrolled import uncontrolled
+from feederlab.customers.devices.uncontrolled import uncontrolled, uncontrolled_kwh
 from feederlab.customers.sites import carried_over, horizon_days, within_window
 from feederlab.rescheduling import Pool, shave_peak
 from feederlab.strategies.base import Day, Gap, Plan, ScheduleStrategy
@@ -62,12 +60,11 @@ class PeakShave(ScheduleStrategy):
         }
         self._fleets_kwh = np.zeros_like(charging.max_kwh)
         self._fleets_kwh[fleets] = np.reshape(shaved.pool_kwh[len(pools) :], (-1, charging.max_kwh.shape[1]))
-        plan = Plan(schedule_kwh=self._fleets_kwh.copy(), gap=shaved.gap)
-        assert plan.schedule_kwh is not None
-        operations = {row: uncontrolled(devices) for row, devices in _pinned(day, moved).items()}
-        for row, operation in operations.items():
-            plan.schedule_kwh[row] = operation.kwh
-        return replace(plan, stay_kwh=[np.concatenate([[], *found.stay_kwh]) for found in operations.values()])
+        schedule_kwh, pinned = self._fleets_kwh.copy(), _pinned(day, moved)
+        for row, devices in pinned.items():
+            schedule_kwh[row] = uncontrolled_kwh(devices)
+        stay_kwh = [np.concatenate([[], *uncontrolled(devices).stay_kwh]) for devices in pinned.values()]
+        return Plan(schedule_kwh=schedule_kwh, stay_kwh=stay_kwh, gap=shaved.gap)
 
 
 def _pool(stay: Stay, devices: Devices) -> Pool:

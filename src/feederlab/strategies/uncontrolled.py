@@ -1,6 +1,6 @@
 """Every vehicle charges at full power from the start of its window."""
 
-from feederlab.customers.devices.uncontrolled import uncontrolled
+from feederlab.customers.devices.uncontrolled import uncontrolled_kwh
 from feederlab.customers.response import earliest_kwh
 from feederlab.strategies.base import Day, Plan, ScheduleStrategy
 
@@ -11,5 +11,5 @@ class Uncontrolled(ScheduleStrategy):
     def plan(self, day: Day) -> Plan:
         schedule_kwh = earliest_kwh(day.charging)
         for row, devices in day.charging.devices.items():
-            schedule_kwh[row] = uncontrolled(devices).kwh
+            schedule_kwh[row] = uncontrolled_kwh(devices)
         return Plan(schedule_kwh=schedule_kwh)

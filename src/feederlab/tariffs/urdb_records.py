@@ -97,7 +97,8 @@ def read_record(path: Path, choice: Choice = None) -> Record:
         cause = f"it holds {len(records)} records" + ("" if choice is None else f", and {len(found)} match '{choice}'")
     rows = [f"\n  {number}: {each.name}, {each.dated or 'undated'}" for number, each in enumerate(records, 1)]
     listed = "".join(rows[:_MOST_LISTED]) + ("\n  and more" if len(rows) > _MOST_LISTED else "")
-    raise InputError.at(Place(path), f"{cause}; choose one with --record, by number, label or date:{listed}")
+    how = "with --record, or in a study with {file: ..., record: ...}"
+    raise InputError.at(Place(path), f"{cause}; choose one {how}, by number, label or date:{listed}")
 
 
 def _is_chosen(record: Record, number: int, choice: Choice) -> bool:

@@ -15,6 +15,7 @@ TIE_BREAK_PER_KWH = 1e-6
 _SETTLED_KWH = 1e-7
 _DUE, _LATER, _SPARE = 1.0, 0.1, 0.01
 """How much a shortfall matters: to vehicles that leave within the span, to those that leave later, to a battery."""
+_SOONER = 1e-3
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,9 @@ class _Layer:
         short, later = builder.columns([0, 0], [stay.wanted_kwh, later_share * stay.wanted_kwh])[:, None]
         builder.put(builder.rows(stay.wanted_kwh), np.concatenate([columns, short, later]), 1)
         # Of two that compete, the one that leaves first is served first: the other may have another chance.
-        self.shortfalls.append((short, _LATER if later_share else _DUE * (2 - stay.stop / self._devices.steps)))
+        self.shortfalls.append(
+            (short, _LATER if later_share else _DUE * (1 - _SOONER * stay.stop / self._devices.steps))
+        )
         return columns
 
     def store(self, store: Store) -> _StoreColumns:

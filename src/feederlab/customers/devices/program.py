@@ -11,6 +11,7 @@ from scipy import sparse
 from feederlab.arrays import Bools, Floats, Ints
 
 _NOISE_KWH = 1e-6
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Program:
     def overlaps(self, x: Floats) -> Bools:
         return np.asarray(np.minimum(x[self.charges], x[self.discharges]) > _NOISE_KWH)
 
-    def to_close(self, x: Floats, pairs: Bools) -> Ints:
+    def to_close(self, x: Floats, pairs: Bools | slice = _ALL) -> Ints:
         """Of each of those pairs, the column that runs against the change in the cells' energy."""
         gains = x[self.charges] * self.round_trips >= x[self.discharges]
         return np.asarray(np.where(gains, self.discharges, self.charges)[pairs])
@@ -52,8 +53,7 @@ def one_way(
     """
     x = solve(program)
     if solve_with_switches and program.overlaps(x).any():
-        every_pair = np.ones(len(program.charges), dtype=np.bool_)
-        program = program.closing(program.to_close(solve_with_switches(program), every_pair))
+        program = program.closing(program.to_close(solve_with_switches(program)))
         x = solve(program)
     while (pairs := program.overlaps(x)).any():
         program = program.closing(program.to_close(x, pairs))

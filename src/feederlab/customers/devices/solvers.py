@@ -14,7 +14,7 @@ COST_SCALE = 1e3
 MAX_NODES = 200
 """Of a search over the stores' directions. A limit on time would make results differ from run to run."""
 
-_ATTEMPTS = ((1e-12, False), (1e-11, True), (1e-9, False), (1e-7, True))
+_ATTEMPTS = ((1e-12, False), (1e-11, True), (1e-9, False), (1e-8, True), (1e-6, False))
 """Clarabel's tolerance, and whether it rescales the program, which blunts the tie-breaks."""
 _WIDEST_RANGE = 30.0
 """Energies are scaled to this, so that a home and a depot are solved alike."""
@@ -53,8 +53,11 @@ def solve_with_switches(program: Program) -> Floats:
     return solve_linear(builder.build(), switches)[: len(program.cost)]
 
 
-def solve_quadratic(program: Program, squares: Floats) -> Floats:
-    """With `squares @ x**2` added to the cost. Among equally cheap solutions it lies well inside, not at a vertex."""
+def solve_quadratic(program: Program, squares: Floats, *, is_large: bool = False) -> Floats:
+    """With `squares @ x**2` added to the cost. Among equally cheap solutions it lies well inside, not at a vertex.
+
+    One that `is_large`, of many sites, is solved to a looser tolerance.
+    """
     is_free = program.upper > program.lower
     x = np.where(is_free, 0, program.lower)
     if not is_free.any():
@@ -74,7 +77,8 @@ def solve_quadratic(program: Program, squares: Floats) -> Floats:
     )
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.static_regularization_constant = False, 1e-10
-    for tolerance, settings.equilibrate_enable in _ATTEMPTS:
+    settings.direct_solve_method, settings.max_threads = "faer" if is_large else "qdldl", 1
+    for tolerance, settings.equilibrate_enable in _ATTEMPTS[2 * is_large :]:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
         solution = clarabel.DefaultSolver(*problem, settings).solve()
         if solution.status == clarabel.SolverStatus.Solved:

@@ -32,7 +32,7 @@ class Timeline:
         """They are the first of `stays`."""
         pooled = [
             Record("", *_instants_s(site.window, calendar, day), site.daily_kwh, site.fleet_kw)
-            for day in range(calendar.days if site.daily_kwh else 0)
+            for day in (site.window.days_in(calendar) if site.daily_kwh else ())
         ]
         self.stays = [
             _stay(number, record, calendar, is_record=number < len(self.records))
@@ -58,17 +58,21 @@ class Timeline:
         """`building_kw` and `ev_load_kw` are forecasts for those steps, in place of the truth."""
         site, step_h, export_kw = self.site, self.calendar.step_h, self._equipment.export_limit_kw
         building_kwh = self.building_kwh[steps] if building_kw is None else building_kw * step_h
-        room_kwh = np.maximum((np.inf if site.breaker_kw is None else site.breaker_kw * step_h) - building_kwh, 0)
+        room_kwh = self._room_kwh(building_kwh)
         floor_kwh = np.minimum(-(np.inf if export_kw is None else export_kw * step_h) - building_kwh, 0)
         stores = tuple(store.during(steps, float(kwh)) for store, kwh in zip(self.stores, state, strict=False))
         left_kwh = dict(zip(self.in_progress(steps.start).tolist(), state[len(stores) :].tolist(), strict=True))
         supply_kwh = room_kwh + self.pv_kwh[steps] + sum(s.storage.discharge_kw * s.plugged_h for s in stores)
-        stays = tuple(
-            _from(self.stays[number], steps.start, left_kwh.get(number), supply_kwh)
-            for number in self.touching(steps).tolist()
-        )
+        numbers = self.touching(steps)
+        beyond = slice(steps.stop, int(self._stops[numbers].max(initial=0)))
+        supply_kwh = np.append(supply_kwh, self._room_kwh(self.building_kwh[beyond]))
+        stays = tuple(_from(self.stays[n], steps.start, left_kwh.get(n), supply_kwh) for n in numbers.tolist())
         given_kwh = self.pv_kwh[steps], (self.ev_load_kw[steps] if ev_load_kw is None else ev_load_kw) * step_h
         return Devices(step_h, stays, stores, *given_kwh, building_kwh, room_kwh, floor_kwh, site.shares_meter)
+
+    def _room_kwh(self, building_kwh: Floats) -> Floats:
+        breaker_kw = np.inf if self.site.breaker_kw is None else self.site.breaker_kw
+        return np.maximum(breaker_kw * self.calendar.step_h - building_kwh, 0)
 
 
 class Account:
@@ -129,25 +133,26 @@ class Account:
 
 
 def _instants_s(window: Window, calendar: Calendar, day: int) -> tuple[int, int]:
-    arrival_s = calendar.instant_s(day, window.start_min)
-    return arrival_s, max(calendar.instant_s(day, window.end_min), arrival_s + 1)  # the clocks may skip all of it
+    arrival_s, departure_s = window.instants_s(calendar, day)
+    return arrival_s, max(departure_s, arrival_s + 1)  # the clocks may skip all of it
 
 
 def _edges_s(arrival_s: int, departure_s: int, calendar: Calendar) -> tuple[int, Ints]:
     """A stay's first step, and how long it has been there at the start of that and at the end of each."""
-    first = (arrival_s - calendar.start_s) // calendar.step_s
+    first = max(arrival_s - calendar.start_s, 0) // calendar.step_s
     stop = min(-((calendar.start_s - departure_s) // calendar.step_s), calendar.steps)
     edges_s = calendar.start_s + calendar.step_s * np.arange(first, stop + 1)
     return first, np.clip(edges_s, arrival_s, departure_s) - arrival_s
 
 
 def _stay(number: int, record: Record, calendar: Calendar, *, is_record: bool) -> Stay:
-    """One that the study's end cuts short wants only the matching share of its energy."""
+    """One that the study's start or end cuts short wants only the matching share of its energy."""
     first, edges_s = _edges_s(record.arrival_s, record.departure_s, calendar)
-    wanted_kwh = record.kwh * float(edges_s[-1]) / (record.departure_s - record.arrival_s)
-    charged_kwh = most_kwh = record.max_kw * edges_s / 3600
+    wanted_kwh = record.kwh * float(edges_s[-1] - edges_s[0]) / (record.departure_s - record.arrival_s)
+    charged_kwh = most_kwh = record.max_kw * (edges_s - edges_s[0]) / 3600
     if record.progress:
         recorded_kwh = np.interp(edges_s, *np.array(record.progress).T)
+        recorded_kwh -= recorded_kwh[0]
         wanted_kwh = min(wanted_kwh, float(recorded_kwh[-1]))
         charged_kwh = most_kwh + np.minimum.accumulate(recorded_kwh - most_kwh)  # never faster than its charger
     left_kwh = np.maximum(wanted_kwh - charged_kwh[1:], 0)
@@ -157,9 +162,8 @@ def _stay(number: int, record: Record, calendar: Calendar, *, is_record: bool) -
 def _from(stay: Stay, step: int, left_kwh: float | None, supply_kwh: Floats) -> Stay:
     """As a span that begins at `step` sees it. In a part of a step it can have only that part of the supply."""
     past, first = max(step - stay.first, 0), max(stay.first - step, 0)
-    max_kwh, share = stay.max_kwh[past:].copy(), stay.plugged_share[past:]
-    supply_kwh = supply_kwh[first : first + len(max_kwh)]
-    max_kwh[: len(supply_kwh)] = np.minimum(max_kwh[: len(supply_kwh)], supply_kwh * share[: len(supply_kwh)])
+    share = stay.plugged_share[past:]
+    max_kwh = np.minimum(stay.max_kwh[past:], supply_kwh[first : first + len(share)] * share)
     return replace(
         stay,
         first=first,
@@ -178,13 +182,14 @@ def _battery(storage: Storage, calendar: Calendar) -> Store:
 
 def _vehicles(fleet: V2gFleet, calendar: Calendar) -> Store:
     plugged_h, driving_kwh, departure_kwh, end_kwh = np.zeros((4, calendar.steps))
-    for day in range(calendar.days):
+    start_kwh, goal_kwh = fleet.storage.initial_kwh, fleet.departure_kwh
+    for day in fleet.window.days_in(calendar):
         arrival_s, departure_s = _instants_s(fleet.window, calendar, day)
         first, edges_s = _edges_s(arrival_s, departure_s, calendar)
+        start_kwh += fleet.driving_kwh * float(edges_s[0]) / (departure_s - arrival_s)  # charged before the study
         steps, share = slice(first, first + len(edges_s) - 1), edges_s[1:] / (departure_s - arrival_s)
         plugged_h[steps] += np.diff(edges_s) / 3600
         end_kwh[steps] = np.where(share < 1, fleet.departure_kwh - fleet.driving_kwh * (1 - share), 0)
         if share[-1] == 1:
             driving_kwh[steps.stop - 1], departure_kwh[steps.stop - 1] = fleet.driving_kwh, fleet.departure_kwh
-    start_kwh, goal_kwh = fleet.storage.initial_kwh, fleet.departure_kwh
     return Store(fleet.storage, True, start_kwh, goal_kwh, plugged_h, driving_kwh, departure_kwh, end_kwh)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from feederlab.arrays import Floats
 from feederlab.customers.devices.span import Devices, Operation, Stay, Store
 from feederlab.customers.devices.timeline import Account, Timeline
 
@@ -36,6 +37,12 @@ def uncontrolled(devices: Devices) -> Operation:
             devices.pv_kwh[step], share * total_kwh + devices.ev_load_kwh[step] - devices.floor_kwh[step]
         )
     return devices.operation(stay_kwh, store_kwh, stored_kwh, short_kwh, pv_kwh)
+
+
+def uncontrolled_kwh(devices: Devices) -> Floats:
+    """All of them together, with battery and PV as settled, if they are."""
+    operation = uncontrolled(devices)
+    return operation.kwh if devices.settled_own_kwh is None else operation.ev_kwh + devices.settled_own_kwh
 
 
 def uncontrolled_account(timeline: Timeline) -> Account:

@@ -1,0 +1,94 @@
+"""An SDID iteration against an ICD solve, and how both grow from 4 to 40 stations.
+
+The stations are on D0001, for a day of quarter-hours, with the shipped synthetic loads and a battery each.
+"""
+
+import os
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from feederlab.customers.devices.timeline import Account
+from feederlab.network.outlook import NetworkOutlook
+from feederlab.nodal.icd import dual_prices
+from feederlab.nodal.problem import Found, Problem
+from feederlab.nodal.sdid import gradient
+from feederlab.strategies.base import Day
+from feederlab.strategies.nodal import NodalPrices, cost_per_pu2
+from feederlab.strategies.operator import Operator, Supplies
+from feederlab.study.prepare import prepare_study
+from feederlab.study.resolve import resolve_study
+
+ROOT = Path(__file__).parents[1]
+STUDY = Path(os.environ.get("FEEDERLAB_DATA", ROOT.parent / "shared")).resolve() / "studies/d0001/study.yaml"
+COUNTS, REPEATS = (4, 10, 20, 40), 5
+
+
+def cpu_s(work: Callable[[], object]) -> float:
+    def once() -> float:
+        start_s = time.process_time()
+        work()
+        return time.process_time() - start_s
+
+    return statistics.median(once() for _ in range(REPEATS))
+
+
+class Timed(NodalPrices):
+    """Times both methods on the day's problem."""
+
+    name = "timed"
+    times_s: list[float]
+
+    def solve(self, problem: Problem, day: Day) -> Found:
+        levels = np.zeros(len(problem.stations))
+        cost = cost_per_pu2(problem.stations, problem.deviation, problem.equity.price_scale_per_kwh, 1)
+        beta = dual_prices(problem, cost, levels)
+        self.times_s.append(cpu_s(lambda: dual_prices(problem, cost, levels)))
+        self.times_s.append(cpu_s(lambda: gradient(problem, problem.try_prices(beta, levels), also_when_idle=True)))
+        trial = problem.try_prices(beta, levels)
+        return Found(trial, [trial], True)
+
+
+def write_study(folder: Path, count: int) -> Path:
+    study: dict[str, Any] = yaml.safe_load(STUDY.read_text())
+    for section, key in ((study["feeder"], "glm"), (study["feeder"]["loads"], "file"), (study["prices"], "file")):
+        section[key] = str(STUDY.parent / section[key])
+    loads_kw = pd.read_csv(ROOT / "configs/ieee14_stations_kw.csv", index_col="time")
+    station = {"owns_building": False, "battery": {"capacity_kwh": 200, "charge_kw": 200}}
+    buses = pd.read_csv(STUDY.parent / study["customers"]["sites"])["bus"][:count]
+    study["customers"] = {
+        "classes": {name: station | {"ev_load": {"daily": (kw / 10).tolist()}} for name, kw in loads_kw.items()},
+        "sites": [{"name": bus, "bus": bus, "class": loads_kw.columns[row % 4]} for row, bus in enumerate(buses)],
+    }
+    study["period"] |= {"days": 1, "step": "15min"}
+    (folder / "study.yaml").write_text(yaml.safe_dump(study | {"strategies": ["nodal-icd"]}))
+    return folder / "study.yaml"
+
+
+def times_s(count: int) -> list[float]:
+    with tempfile.TemporaryDirectory() as folder:
+        prepared = prepare_study(resolve_study(write_study(Path(folder), count)))
+    inputs, survey, timed = prepared.inputs, prepared.survey, Timed(times_s=[])
+    assert survey.circuit
+    network = NetworkOutlook.of(survey.circuit, survey.layout.base_v, inputs.settings)
+    reports = [Account(timeline).report(0) for timeline in inputs.timelines.values()]
+    Operator(timed, inputs, Supplies(network=network)).offer(0, None, reports)
+    return timed.times_s
+
+
+if __name__ == "__main__":
+    if not STUDY.exists():
+        sys.exit(f"there is no {STUDY}; see docs/development.md")
+    table = pd.DataFrame(map(times_s, COUNTS), pd.Index(COUNTS, name="stations"), ["icd_solve_s", "sdid_iteration_s"])
+    print(table.assign(ratio=table["sdid_iteration_s"] / table["icd_solve_s"]).round(3))
+    print(
+        f"growth for {COUNTS[-1] // COUNTS[0]} times the stations:", (table.iloc[-1] / table.iloc[0]).round(1).to_dict()
+    )
