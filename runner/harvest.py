@@ -63,8 +63,7 @@ def harvest(results: ResultFolder) -> Results:
     summary = summarise(folders)
     manifests = {folder: folder.read_manifest() for folder in folders}
     failures = [
-        f"{folder.label} did not finish ({manifest['days_finished']} of {manifest['study']['period']['days']} days): "
-        f"{manifest['error']}"
+        f"{folder.label} did not finish ({manifest['days_finished']} of {_days(manifest)} days): {manifest['error']}"
         for folder, manifest in manifests.items()
         if not manifest["finished"]
     ]
@@ -103,6 +102,11 @@ def _harvest_strategy(folder: StrategyFolder) -> None:
         shutil.rmtree(folder.journal)  # the tables hold all of it
 
 
+def _days(manifest: dict[str, Any]) -> int:
+    """Partial ones included. Earlier manifests have only the study's own count."""
+    return int(manifest.get("days") or manifest["study"]["period"]["days"])
+
+
 def _why_unfinished(folder: StrategyFolder, federates: list[str]) -> str | None:
     statuses = {name: read_status(folder, name) for name in federates}
     unfinished = {name: status for name, status in statuses.items() if not status or status.state != "finished"}
@@ -130,7 +134,7 @@ def _is_alive(status: Status | None, folder: StrategyFolder) -> bool:
 
 def _warnings(folder: StrategyFolder) -> list[str]:
     warnings, manifest = [], folder.read_manifest()
-    days = manifest["study"]["period"]["days"]
+    days = _days(manifest)
     unmet_kwh = unmet_by_site_kwh(folder)
     if len(unmet_kwh):
         named = ", ".join(f"{site!r} {kwh:,.1f} kWh" for site, kwh in unmet_kwh.head(_SITES_NAMED).items())

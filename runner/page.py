@@ -27,6 +27,7 @@ def write_report(results: ResultFolder, summary: pd.DataFrame, warnings: list[st
     template = environment.from_string((files("feederlab.runner") / "report.html.jinja").read_text("utf-8"))
     page = template.render(
         manifest=manifest,
+        span=lambda seconds: f"{seconds} s" if seconds % 60 else f"{seconds // 60} min",
         headings=[heading for heading, _ in HEADINGS.values()],
         rows=comparison_rows(summary),
         money_headings=MONEY_HEADINGS.values(),
@@ -47,7 +48,7 @@ def _line(label: str, feeder: pd.DataFrame) -> dict[str, Any]:
     )
     return {
         "label": label,
-        "time": points["time"].dt.strftime("%Y-%m-%d %H:%M").tolist(),
+        "time": points["time"].dt.strftime("%Y-%m-%d %H:%M" + ":%S" * bool(points["time"].dt.second.any())).tolist(),
         "voltage_pu": points["min_voltage_pu"].round(5).tolist(),
         "load_kw": points["head_kw"].round(1).tolist(),
     }

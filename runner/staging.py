@@ -57,6 +57,7 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
         "study": resolved.study.model_dump(mode="json", by_alias=True, exclude_none=True),
         "step_s": setup.calendar.step_s,
         "repairs": prepared.repairs,
+        "days": setup.calendar.days,
         "notes": prepared.notes,
         "input_sha256": {str(file): _sha256(file) for file in input_files},
         "versions": {"python": platform.python_version()} | {name: version(name) for name in packages},

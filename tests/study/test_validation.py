@@ -61,7 +61,7 @@ def test_scalars_mean_what_the_user_meant_however_the_file_is_saved(folder, enco
         ("days", "dayz", "1: period.dayz: unknown key; did you mean 'days'?"),
         ("days: 1", "days: one", "1: period.days: expected a whole number, found 'one'"),
         ("days: 1", "days: 0", "1: period.days: '0' should be greater than or equal to 1"),
-        ("days: 1", "days: 1, step: 7min", "1: period.step: a step is a whole number of minutes that divides"),
+        ("days: 1", "days: 1, step: 7min", "1: period.step: a step is a whole number of seconds that divides"),
         ("days: 1", "days: 1, step: 15", "1: period.step: '15' is not a duration"),
         ("2019-07-01", "01/07/2019", "1: period.start: '01/07/2019' is not a date written year first"),
         ("Los_Angeles", "Los_Angles", "did you mean 'America/Los_Angeles'?"),

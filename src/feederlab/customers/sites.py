@@ -38,6 +38,20 @@ class Window:
     def is_overnight(self) -> bool:
         return self.end_min > _MINUTES_PER_DAY
 
+    def instants_s(self, calendar: Calendar, day: int) -> tuple[int, int]:
+        """When the stay that begins on that day does so, and when it ends."""
+        return calendar.instant_s(day, self.start_min), calendar.instant_s(day, self.end_min)
+
+    def lingers(self, calendar: Calendar) -> bool:
+        """Whether the evening's vehicles are still there at the start. At a midnight they are taken not to be."""
+        return calendar.from_s is not None and calendar.instant_s(-1, self.end_min) > calendar.start_s
+
+    def days_in(self, calendar: Calendar) -> list[int]:
+        """The days, from -1 on, whose stays fall within the calendar, if only in part."""
+        first = -1 if self.lingers(calendar) else int(calendar.instant_s(0, self.end_min) <= calendar.start_s)
+        is_last_too_late = calendar.instant_s(calendar.days - 1, self.start_min) >= calendar.end_s
+        return list(range(first, calendar.days - is_last_too_late))
+
 
 @dataclass(frozen=True)
 class Site:
@@ -118,19 +132,20 @@ def charging_day(
 ) -> ChargingDay:
     """`building_kw` has a row per step from `first_row` on, and a column per site; `days` is the plan's horizon.
 
-    A stay that the study's end cuts short wants only the matching share of its energy.
+    A stay that the study's start or end cuts short wants only the matching share of its energy.
     """
     steps = calendar.steps_of(day, days)
     starts_s = calendar.start_s + calendar.step_s * np.arange(steps.start, steps.stop)
     stays_s = {
-        window: (calendar.instant_s(day, window.start_min), calendar.instant_s(day, window.end_min))
+        window: window.instants_s(calendar, -1 if day == 0 and window.lingers(calendar) else day)
         for window in {site.window for site in sites}
     }
     arrival_s, departure_s = np.array([stays_s[site.window] for site in sites]).reshape(-1, 2).T[:, :, None]
     plugged_s = np.minimum(departure_s, starts_s + calendar.step_s) - np.maximum(arrival_s, starts_s)
     plugged_h = np.maximum(plugged_s, 0) / 3600
     beyond_s = np.maximum(departure_s - starts_s[-1] - calendar.step_s, 0)
-    share = 1 - beyond_s / np.maximum(departure_s - arrival_s, 1)
+    before_s = np.maximum(calendar.start_s - arrival_s, 0)
+    share = np.maximum(1 - (before_s + beyond_s) / np.maximum(departure_s - arrival_s, 1), 0)
 
     def column(values: list[float]) -> Floats:
         return np.array(values, dtype=np.float64).reshape(-1, 1)

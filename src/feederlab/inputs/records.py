@@ -79,24 +79,27 @@ def read_records(source: RecordSource, timezone: str) -> Records:
 
 
 def records_during(records: Records, source: RecordSource, calendar: Calendar) -> tuple[tuple[Record, ...], list[str]]:
-    """The records that arrive within the calendar once `first_day` is its first day, and notes on them."""
+    """The records that arrive within the calendar once `first_day` is its first day, and notes on them.
+
+    A calendar that starts at a time of day also has those that are there by then.
+    """
     local = ZoneInfo(calendar.timezone)
     home = ZoneInfo(records.timezone) if records.timezone and source.first_day else local
     first_day = source.first_day or calendar.start
-    days, end_s = (calendar.start - first_day).days, calendar.instant_s(calendar.days)
+    days = (calendar.start - first_day).days
     moved = [shifted(record, days, home, local) if source.first_day else record for record in records.usable]
-    pairs = [
-        (new, old) for new, old in zip(moved, records.usable, strict=True) if calendar.start_s <= new.arrival_s < end_s
-    ]
+    pairs = [(new, old) for new, old in zip(moved, records.usable, strict=True) if _is_during(new, calendar)]
     first, last = (datetime.fromtimestamp(records.usable[at].arrival_s, home).date() for at in (0, -1))
     last_day = date.fromordinal(first_day.toordinal() + calendar.days - 1)
     held, taken = f"the file's arrivals run from {first} to {last}", f"from {first_day} to {last_day}"
+    if calendar.from_s or calendar.until_s:
+        taken += " for a stay within the period"
     if not pairs:
         advice = "set `first_day` to the day of the file that the study's first day should take"
         raise InputError.at(Place(source.file), f"no record arrives {taken}, and {held}; {advice}")
     notes = [f"{len(pairs):,} of {len(moved):,} usable records arrive {taken}"] if len(pairs) < len(moved) else []
     if first_day < first or last < last_day:
-        notes.append(f"{held}, so some days {taken} have none")
+        notes.append(f"{held}, so some days from {first_day} to {last_day} have none")
     if days % 7:
         notes.append(
             f"`first_day` is a {first_day:%A} and the study starts on a {calendar.start:%A}, so weekdays differ"
@@ -110,6 +113,12 @@ def records_during(records: Records, source: RecordSource, calendar: Calendar) -
         notes.append(f"the records are from {records.timezone}, and in {calendar.timezone} they {effect}")
     during = sorted((new for new, _ in pairs), key=lambda record: record.arrival_s)
     return tuple(during), [f"{source.file.name}: {note}" for note in notes]
+
+
+def _is_during(record: Record, calendar: Calendar) -> bool:
+    if record.arrival_s < calendar.start_s:
+        return calendar.from_s is not None and record.departure_s > calendar.start_s
+    return record.arrival_s < calendar.end_s
 
 
 def _identity(found: RecordTable, number: int, row: Row) -> Hashable:

@@ -8,6 +8,7 @@ GridLAB-D 6.0 needs help in three ways:
 
 So a player ticks twice a step: at its first second, when the loads apply, and at its last, by when the flow
 has converged and regulators have acted. The engine runs from event to event, and is read on the second tick.
+A step of one second has a single tick. Its loads are set in the second before, and converge as the engine leaves it.
 """
 
 from datetime import UTC, datetime, timedelta
@@ -36,20 +37,27 @@ def clock_for(calendar: Calendar, warm_up_s: int) -> Block:
     stop = calendar.time_of(calendar.steps) + timedelta(days=1)
     values = {
         "timezone": _zone_name(calendar),
-        "starttime": f"'{_start(calendar, warm_up_s)}'",
+        "starttime": f"'{_start(calendar, _lead_s(calendar, warm_up_s))}'",
         "stoptime": f"'{stop:%Y-%m-%d %H:%M:%S}'",
     }
     return Block("clock", "", [Property(name, value) for name, value in values.items()])
 
 
 def write_clock_files(calendar: Calendar, warm_up_s: int, folder: Path) -> None:
-    ticks = (f"+{calendar.step_s - 1}s,{done}\n+1s,{done}\n" for done in range(1, calendar.steps + 2))
+    gaps_s = (calendar.step_s - 1, 1) if calendar.step_s > 1 else (1,)
+    ticks = (f"+{gap_s}s,{done}\n" for done in range(1, calendar.steps + 2) for gap_s in gaps_s)
     warm_up = f"+{warm_up_s}s,0\n" if warm_up_s else ""
-    (folder / _TICK_FILE).write_text(f"{_start(calendar, warm_up_s)},0\n{warm_up}{''.join(ticks)}")
+    start = _start(calendar, _lead_s(calendar, warm_up_s))
+    (folder / _TICK_FILE).write_text(f"{start},0\n{warm_up}{''.join(ticks)}")
     # GridLAB-D prefers the table in its working folder to its own.
     years = range(calendar.start.year - 1, calendar.date_of(calendar.days).year + 2)
     sections = (f"[{year}]\n{_zone_name(calendar)}{_daylight_rule(calendar.timezone, year)}\n" for year in years)
     (folder / "tzinfo.txt").write_text("UTC0\nGMT0\n" + "".join(sections))
+
+
+def _lead_s(calendar: Calendar, warm_up_s: int) -> int:
+    """How long before the study the engine starts."""
+    return warm_up_s + (calendar.step_s == 1)
 
 
 def _zone_name(calendar: Calendar) -> str:
@@ -59,10 +67,10 @@ def _zone_name(calendar: Calendar) -> str:
     return name if _offset_h(standard) == _offset_h(daylight) else name + _abbreviation(daylight, "LDT")
 
 
-def _start(calendar: Calendar, warm_up_s: int) -> str:
+def _start(calendar: Calendar, lead_s: int) -> str:
     """In standard time. Given the wall clock, the engine is an hour out on the day that southern clocks change."""
     standard, start = _seasons(calendar)[0], calendar.time_of(0)
-    wall = start - timedelta(hours=_offset_h(start) - _offset_h(standard), seconds=warm_up_s)
+    wall = start - timedelta(hours=_offset_h(start) - _offset_h(standard), seconds=lead_s)
     return f"{wall:%Y-%m-%d %H:%M:%S} {_abbreviation(standard, 'LST')}"
 
 

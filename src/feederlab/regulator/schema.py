@@ -1,6 +1,5 @@
 """The keys of a design's config. docs/design.md describes them for users."""
 
-from datetime import date
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -18,7 +17,7 @@ from pydantic import (
 )
 
 from feederlab.study.devices import Battery, SitePower, V2gVehicles, WindowText
-from feederlab.study.schema import Period
+from feederlab.study.period import IsoDate
 from feederlab.study.spec import Spec, Timezone
 from feederlab.study.uncertainty import Share
 from feederlab.tariffs.charges import OneOrMore
@@ -53,7 +52,7 @@ RateSpec = Annotated[Tariff | TariffChoice, PlainValidator(_rate), PlainSerializ
 
 
 class DaySpec(Spec):
-    date: Annotated[date, *Period.model_fields["start"].metadata]
+    date: IsoDate
     weight: PositiveFloat
     """How many days of a year it stands for."""
 

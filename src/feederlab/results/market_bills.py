@@ -50,7 +50,7 @@ class MarketBills:
             "total_uncontrolled": (market_per_kwh * (building_kwh + uncontrolled_kwh)).sum(axis=1),
             "net_kwh": (building_kwh + all_kwh).sum(axis=1),
             "summed_price": (prices.beta + prices.alpha * on_curve_kwh).sum(axis=1),
-            "income": self._incomes_per_year / 365,
+            "income": self._incomes_per_year * calendar.share_of(day) / 365,
         }
         month = self._by_month.setdefault(f"{calendar.date_of(day):%Y-%m}", {})
         month |= {name: month.get(name, 0) + values for name, values in found.items()}

@@ -30,7 +30,8 @@ class RecordTables:
         calendar = self._setup.calendar
         is_peak = within_window(self._setup.peak_hours, calendar, sites.steps)
         before_kw, after_kw = sites.uncontrolled.ev_kw.sum(axis=1), sites.done.ev_kw.sum(axis=1)
-        arrive = (calendar.instant_s(day) <= self._arrivals_s) & (self._arrivals_s < calendar.instant_s(day + 1))
+        arrivals_s = np.maximum(self._arrivals_s, calendar.start_s)
+        arrive = (calendar.instant_s(day) <= arrivals_s) & (arrivals_s < calendar.instant_s(day + 1))
         self._peaks.append(
             {
                 "date": calendar.date_of(day),

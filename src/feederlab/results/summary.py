@@ -9,6 +9,7 @@ from feederlab.rescheduling.measures import charger_use
 from feederlab.results.exposure import ANSI_RANGES_PU
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.money import REVENUES
+from feederlab.study.calendar import timespec_for
 
 COLUMNS = (
     "strategy",
@@ -112,7 +113,7 @@ def _figures(folder: StrategyFolder, manifest: dict[str, Any]) -> dict[str, Any]
         "target_miss_kwh": round(_largest_miss_kw(folder) * step_h, 6),
         "infeasible_days": len(infeasible_days(folder)),
         "min_voltage_meter": worst["min_voltage_meter"],
-        "min_voltage_time": worst["time"].isoformat(timespec="minutes"),
+        "min_voltage_time": worst["time"].isoformat(timespec=timespec_for(manifest["step_s"])),
     }
 
 

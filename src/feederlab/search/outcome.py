@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from feederlab.network.gauges import PU_PER_LOADING
+from feederlab.study.calendar import timespec_for
 
 _SAME_PU = 1e-4
 """A violation that is there without EVs counts once they add more than this, the engine's own tolerance."""
@@ -36,7 +37,8 @@ class Outcome:
         unmet_kwh, binds = float(unmet_by_site_kwh.sum()), ""
         if len(caused):
             worst = caused.iloc[int(depths_pu.argmax())]
-            binds = f"{worst['limit']} at {worst['added_at']}, {worst['time'].isoformat(timespec='minutes')}"
+            when = worst["time"].isoformat(timespec=timespec_for(3600 * step_h))
+            binds = f"{worst['limit']} at {worst['added_at']}, {when}"
             binds += "" if worst["from_evs"] else " (there without EVs, and deepened by them)"
         elif unmet_kwh > _NO_KWH:
             binds = f"unmet energy at {unmet_by_site_kwh.idxmax()}"

@@ -16,12 +16,33 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Calendar:
-    """Equal steps over whole local days. A day on which the clocks change has 23 or 25 hours."""
+    """Equal steps over local days, of which the first and the last may be partial.
+
+    A day on which the clocks change has 23 or 25 hours.
+    """
 
     start: date
     days: int
     step_s: int
     timezone: str
+    from_s: int | None = None
+    """When the first step starts, in seconds since 1970 UTC, if that is after the first day's midnight."""
+    until_s: int | None = None
+    """When the last step ends, if that is before the last day does."""
+
+    @classmethod
+    def from_moment(cls, start: datetime, duration_s: int, step_s: int, timezone: str) -> "Calendar":
+        """From a time on the local clock. Of a time that the clock shows twice, it is the first."""
+        zone = ZoneInfo(timezone)
+        from_s = int(start.replace(tzinfo=zone).timestamp())
+        until_s = from_s + duration_s
+        days = (datetime.fromtimestamp(until_s - 1, zone).date() - start.date()).days + 1
+        whole = cls(start.date(), days, step_s, timezone)
+        return replace(
+            whole,
+            from_s=from_s if from_s > whole.instant_s(0) else None,
+            until_s=until_s if until_s < whole.instant_s(days) else None,
+        )
 
     @property
     def step_h(self) -> float:
@@ -30,7 +51,11 @@ class Calendar:
     @cached_property
     def start_s(self) -> int:
         """The first step's start, in seconds since 1970 UTC."""
-        return self.instant_s(0)
+        return self.instant_s(0) if self.from_s is None else self.from_s
+
+    @cached_property
+    def end_s(self) -> int:
+        return self.start_s + self.steps * self.step_s
 
     @cached_property
     def steps(self) -> int:
@@ -45,7 +70,15 @@ class Calendar:
         return int(wall.replace(tzinfo=ZoneInfo(self.timezone)).timestamp())
 
     def first_step(self, day: int) -> int:
-        return (self.instant_s(day) - self.start_s) // self.step_s
+        begins_s = self.instant_s(day) if day else self.start_s
+        return (min(begins_s, self.until_s or begins_s) - self.start_s) // self.step_s
+
+    def share_of(self, day: int) -> float:
+        """How much of that day the calendar covers."""
+        if (day > 0 or self.from_s is None) and (day < self.days - 1 or self.until_s is None):
+            return 1
+        covered_s = (self.first_step(day + 1) - self.first_step(day)) * self.step_s
+        return covered_s / (self.instant_s(day + 1) - self.instant_s(day))
 
     def steps_of(self, day: int, days: int = 1) -> slice:
         """The steps of `days` days from `day` on, as far as the calendar reaches."""
@@ -60,7 +93,7 @@ class Calendar:
 
     def stamp_of(self, step: int) -> str:
         """A step's start, as messages give it."""
-        return self.time_of(step).isoformat(timespec="minutes")
+        return self.time_of(step).isoformat(timespec=timespec_for(self.step_s))
 
     def index(self) -> "pd.DatetimeIndex":
         """Each step's start, in local time."""
@@ -72,4 +105,11 @@ class Calendar:
 
     def with_history(self, days: int) -> "Calendar":
         """This calendar, begun `days` days earlier."""
+        if days and self.from_s is not None:
+            raise ValueError("only a calendar that starts at midnight can have days of history")
         return replace(self, start=self.date_of(-days), days=self.days + days)
+
+
+def timespec_for(step_s: float) -> str:
+    """How finely `isoformat` must give a time to tell such steps apart."""
+    return "seconds" if round(step_s) % 60 else "minutes"

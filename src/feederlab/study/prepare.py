@@ -93,6 +93,7 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> 
         meter_errors=study.meter_errors,
         equipment=resolved.equipped.by_class,
         peak_hours=Window.parse(study.peak_hours),
+        real_time=study.real_time,
     )
     inputs = Inputs(
         setup=setup,

@@ -214,8 +214,8 @@ def _sites(study: Study | None, finder: Finder | None, document: StudyDocument) 
 
 
 def _calendar(period: Period, document: StudyDocument, problems: Problems) -> Calendar:
-    calendar = Calendar(period.start, period.days, period.step, period.timezone)
-    days = range(-period.history_days, period.days + 1)
+    calendar = period.calendar()
+    days = range(-period.history_days, calendar.days + 1)
     if any((calendar.instant_s(day) - calendar.start_s) % period.step for day in days):
         message = f"the clocks in {period.timezone} change by less than a step; use a step of 30min or less"
         problems.add(document.place("period", "step"), message)
@@ -224,13 +224,19 @@ def _calendar(period: Period, document: StudyDocument, problems: Problems) -> Ca
 
 def _check_windows(study: Study, document: StudyDocument, problems: Problems) -> None:
     """A step has one price curve for each site, so it cannot serve the end of one stay and the start of the next."""
-    step_min = study.period.step // 60
+    step_min, calendar = max(study.period.step // 60, 1), study.period.calendar()
     for name, site_class in study.customers.classes.items():
         for key, fleet in (("ev_fleet", site_class.ev_fleet), ("v2g_fleet", site_class.v2g_fleet)):
             window = Window.parse(fleet.window) if fleet else None
             if window and window.end_min - 24 * 60 > window.start_min // step_min * step_min:
                 message = f"the vehicles of {name!r} leave and return within one step; use a shorter period.step"
                 problems.add(document.place("customers", "classes", name, key, "window"), message)
+            elif window and not site_class.has_devices and window.days_in(calendar)[:2] == [-1, 0]:
+                message = (
+                    f"on the first day the vehicles of {name!r} would both leave and return, and a plain fleet has one "
+                    "stay a day; start at midnight or after they leave, or end before they return"
+                )
+                problems.add(document.place("period", "start"), message)
 
 
 def _check_ratings(limits: Limits, model: Glm | Net, document: StudyDocument, problems: Problems) -> None:

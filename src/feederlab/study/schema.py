@@ -1,7 +1,6 @@
 """The keys of a study file. docs/study-file.md describes them for users."""
 
 import re
-from datetime import date
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -28,8 +27,10 @@ from feederlab.network.glm.guards import Allowed, Kept
 from feederlab.strategies.base import Strategy
 from feederlab.strategies.choice import choose_strategy, describe_strategy, split_choice
 from feederlab.study.devices import Battery, SitePower, V2gVehicles, WindowText
+from feederlab.study.period import Period as Period
+from feederlab.study.real_time import RealTime
 from feederlab.study.setup import PEAK_HOURS
-from feederlab.study.spec import Seconds, Spec, StudyFile, StudyPath, Timezone
+from feederlab.study.spec import Seconds, Spec, StudyFile, StudyPath
 from feederlab.study.uncertainty import Forecast, MeterErrors, Share
 from feederlab.tariffs.choice import TariffChoice
 
@@ -53,28 +54,6 @@ def _property_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z_][\w.]*", name, re.ASCII) or name in ("name", "object"):
         raise ValueError(f"{name!r} is not a property that can be set")
     return name
-
-
-def _iso_date(value: object) -> object:
-    match = re.fullmatch(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[ T]00:00(?::00)?)?", str(value).strip())
-    if match is None or not 1971 <= int(match[1]) <= 2200:
-        raise ValueError(f"{value!r} is not a date written year first, such as 2019-07-01, from 1971 on")
-    return date(*map(int, match.groups()))
-
-
-class Period(Spec):
-    start: Annotated[date, BeforeValidator(_iso_date)]
-    days: Annotated[int, Field(ge=1, le=3660)]
-    step: Seconds = Field(default="1h")  # type: ignore[assignment]
-    timezone: Timezone
-    history_days: Annotated[int, Field(ge=0, le=365)] = 0
-
-    @field_validator("step")
-    @classmethod
-    def _divides_an_hour(cls, step_s: int) -> int:
-        if step_s % 60 or 3600 % step_s:
-            raise ValueError("a step is a whole number of minutes that divides an hour, such as 1min, 15min or 1h")
-        return step_s
 
 
 def _case_or_file(value: object, info: ValidationInfo) -> object:
@@ -236,6 +215,7 @@ class Study(Spec):
         list[Annotated[Labelled, PlainValidator(_labelled), PlainSerializer(_describe)]], Field(min_length=1)
     ]
     run: Supervision = Supervision()
+    real_time: RealTime | None = None
 
     def history_days_for(self, strategy: Strategy) -> int:
         """How many days its federation simulates before the first."""

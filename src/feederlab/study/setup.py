@@ -14,6 +14,7 @@ from feederlab.customers.equipment import Equipment
 from feederlab.customers.sites import Site, Window
 from feederlab.network.layout import Layout
 from feederlab.study.calendar import Calendar
+from feederlab.study.real_time import RealTime
 from feederlab.study.uncertainty import Forecast, MeterErrors
 
 PEAK_HOURS = "12:00-18:00"
@@ -41,6 +42,7 @@ class Setup:
     equipment: dict[str, Equipment] = field(default_factory=dict)
     """By customer class."""
     peak_hours: Window = field(default_factory=lambda: Window.parse(PEAK_HOURS))
+    real_time: RealTime | None = None
 
     @cached_property
     def device_rows(self) -> list[int]:

@@ -3,9 +3,8 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 from pathlib import Path
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import available_timezones
 
 import numpy as np
 
@@ -36,21 +35,6 @@ _ZONES_WITH_DAYLIGHT_TIME = {
 
 
 @dataclass(frozen=True)
-class _FromInstant(Calendar):
-    """A calendar that begins at a time of day."""
-
-    instant: datetime
-
-    @cached_property
-    def start_s(self) -> int:
-        return int(self.instant.replace(tzinfo=ZoneInfo(self.timezone)).timestamp())
-
-    @cached_property
-    def steps(self) -> int:
-        return 1
-
-
-@dataclass(frozen=True)
 class Snapshot:
     copy: WorkingCopy
     survey: Survey
@@ -62,7 +46,8 @@ def solve_as_written(path: Path) -> Snapshot:
     glm = read_feeder(Feeder(glm=path))
     start, zone = _start(glm), _timezone(glm)
     copy = make_working_copy(glm, search_folders(glm.path), tolerance_pu=_TOLERANCE_PU)
-    calendar = _FromInstant(start.date(), 1, SETTLING_S if copy.has_controls else 2, zone or "UTC", start)
+    step_s = SETTLING_S if copy.has_controls else 2
+    calendar = Calendar.from_moment(start, step_s, step_s, zone or "UTC")
     no_load_kva = np.zeros((1, len(copy.layout.meters)), dtype=np.complex128)
     survey = survey_feeder(copy, calendar, no_load_kva, Supervision().stall_timeout)
     return Snapshot(copy, survey, calendar, zone is not None)
