@@ -1,6 +1,7 @@
 """The DSO federate: publishes each day's prices or schedule, and collects the meter readings."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from feederlab.strategies.base import MeterHistory, Strategy
 from feederlab.strategies.choice import choose_strategy
 from feederlab.strategies.operator import Offer, Operator, Supplies
 from feederlab.study.without_evs import load_outlook
+from feederlab.supervision.pacing import Pacer
 
 from .link import OPENING, Link, Turn, joined
 from .process import Process, log, run_process
@@ -30,6 +32,7 @@ def operate(process: Process) -> None:
     hosts = {name: count for name, count in hosts.items() if count}
     subscribes = [*(f"feeder/{key}" for key in _READINGS), *(f"{name}/{key}" for name in hosts for key in _REPORTED)]
     publishes = ["beta", "alpha", "schedule_kw", *(["stays_kwh"] if hosts else [])]
+    pacer = Pacer(process.folder, setup, process.name, process.status) if setup.real_time else None
     with joined(process, publishes, subscribes) as link:
         history = _metered(_collect(link, process, calendar.steps_of(0, history_days))) if history_days else None
         operator, yesterday = Operator(strategy, process.inputs, supplies, history), None
@@ -40,7 +43,7 @@ def operate(process: Process) -> None:
             _publish(link, steps.start, offer, calendar.step_h)
             if hosts:
                 link.publish_parts("stays_kwh", steps.start, offer.plan.stay_kwh)
-            readings = _collect(link, process, steps)
+            readings = _collect(link, process, steps, pacer)
             _record(process, day, offer, readings)
             yesterday = _metered(readings)
 
@@ -73,12 +76,15 @@ def _publish(link: Link, step: int, offer: Offer, step_h: float) -> None:
     link.publish("schedule_kw", step, np.empty(0) if schedule_kwh is None else schedule_kwh / step_h)
 
 
-def _collect(link: Link, process: Process, steps: slice) -> dict[str, Floats]:
+def _collect(link: Link, process: Process, steps: slice, pacer: Pacer | None = None) -> dict[str, Floats]:
     layout = process.inputs.setup.layout
+    history_steps = process.simulated.steps - process.inputs.setup.calendar.steps
     widths = dict.fromkeys(_READINGS, len(layout.channels)) | {"head": 3, "loading_pu": len(layout.rated)}
     readings = {key: np.empty((steps.stop - steps.start, width)) for key, width in widths.items()}
     for step in range(steps.start, steps.stop):
-        link.take_turn(step, Turn.READ, "reading the meters at")
+        # Asking for this turn is what lets the customers and the feeder run the step.
+        with pacer.step(step - history_steps) if pacer else nullcontext():
+            link.take_turn(step, Turn.READ, "reading the meters at")
         for key, rows in readings.items():
             rows[step - steps.start] = link.receive(f"feeder/{key}", step, rows.shape[1])
     return readings

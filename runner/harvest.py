@@ -17,6 +17,7 @@ from feederlab.results.journal import days_written
 from feederlab.results.savings import read_figures, savings
 from feederlab.results.summary import infeasible_days, summarise, unmet_by_site_kwh
 from feederlab.results.tables import write_tables
+from feederlab.results.timing import timing_warnings, write_timing
 from feederlab.study.setup import Inputs
 from feederlab.supervision.status import Status, read_status
 
@@ -89,11 +90,12 @@ def _harvest_strategy(folder: StrategyFolder) -> None:
         if missing := [name for name in _TABLES if not folder.table(name).is_file()]:
             raise InputError.at(Place(folder.table(missing[0])), "this table is missing; run the study again")
         return
-    inputs = Inputs.load(folder.inputs)
+    inputs = Inputs.load(folder.inputs).for_manifest(manifest)
     setup = inputs.setup
     days = days_written(folder, ["dso", *setup.customer_groups()])
     if days:
         write_tables(folder, inputs, days)
+    write_timing(folder, setup.calendar)
     error = _why_unfinished(folder, setup.federate_names())
     if error is None and days < setup.calendar.days:
         error = "part of its journal is missing"
@@ -141,6 +143,7 @@ def _warnings(folder: StrategyFolder) -> list[str]:
         more = f" and {len(unmet_kwh) - _SITES_NAMED} more sites" if len(unmet_kwh) > _SITES_NAMED else ""
         warnings.append(f"{folder.label}: EV energy went unmet at {named}{more}")
     warnings += _device_warnings(folder, manifest)
+    warnings += timing_warnings(folder, manifest["step_s"])
     infeasible = infeasible_days(folder)
     if len(infeasible):
         misses = [
@@ -184,7 +187,7 @@ def _device_warnings(folder: StrategyFolder, manifest: dict[str, Any]) -> Iterat
             "not converge, and it used the best prices found; see the convergence table"
         )
     (options,) = manifest["strategy"].values()
-    if "gap" in options and (gap := plans["gap"].max()) > options["gap"] + 1e-9:
+    if isinstance(options.get("gap"), float) and (gap := plans["gap"].max()) > options["gap"] + 1e-9:
         yield f"{folder.label}: its schedules are proven only to within {gap:.1%} of the best, not {options['gap']:.1%}"
 
 

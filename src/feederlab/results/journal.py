@@ -1,6 +1,9 @@
 """What the federates write as they go: a file for each day, so that a broken run keeps its finished days."""
 
+import json
+import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -9,6 +12,22 @@ import numpy as np
 
 from feederlab.arrays import Floats
 from feederlab.results.folder import StrategyFolder
+
+_TIMING_FILE = "timing.jsonl"
+
+
+@dataclass
+class StepTiming:
+    """How one step of a run in real time kept to the wall clock."""
+
+    step: int
+    wall_s: float
+    """When it began, in seconds since 1970 UTC."""
+    start_late_s: float
+    end_late_s: float = math.nan
+    """Against the next step's due start."""
+    is_overrun: bool = False
+    held_up_by: str = ""
 
 
 def write_day(folder: StrategyFolder, federate: str, day: int, **arrays: Any) -> None:
@@ -29,6 +48,19 @@ def days_written(folder: StrategyFolder, federates: Iterable[str]) -> int:
     """How many days, from the first on, all of these federates have written."""
     names = list(federates)
     return next(day for day in count() if not all(_path(folder, name, day).exists() for name in names))
+
+
+def append_timing(folder: StrategyFolder, timing: StepTiming) -> None:
+    folder.journal.mkdir(exist_ok=True)
+    with (folder.journal / _TIMING_FILE).open("a", encoding="utf-8") as file:
+        file.write(json.dumps(vars(timing)) + "\n")
+
+
+def read_timings(folder: StrategyFolder) -> list[StepTiming]:
+    """Without a last line that was cut short."""
+    path = folder.journal / _TIMING_FILE
+    lines = path.read_text(encoding="utf-8").split("\n")[:-1] if path.exists() else []
+    return [StepTiming(**json.loads(line)) for line in lines]
 
 
 def _path(folder: StrategyFolder, federate: str, day: int) -> Path:

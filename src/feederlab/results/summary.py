@@ -9,6 +9,7 @@ from feederlab.rescheduling.measures import charger_use
 from feederlab.results.exposure import ANSI_RANGES_PU
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.money import REVENUES
+from feederlab.results.timing import timing_figures
 from feederlab.study.calendar import timespec_for
 
 COLUMNS = (
@@ -61,6 +62,9 @@ COLUMNS = (
     "voltage_deviation_pu",
     "price_spread",
     "burden_spread",
+    "overruns",
+    "p99_late_s",
+    "max_late_s",
 )
 
 
@@ -69,7 +73,7 @@ def summarise(folders: list[StrategyFolder]) -> pd.DataFrame:
     rows = []
     for folder in folders:
         manifest = folder.read_manifest()
-        figures = _figures(folder, manifest) if manifest["finished"] else {}
+        figures = _figures(folder, manifest) | timing_figures(folder) if manifest["finished"] else {}
         if figures and folder.table("violations").exists():
             figures |= _later_figures(folder, manifest["step_s"] / 3600)
         if figures and folder.table("revenue").exists():

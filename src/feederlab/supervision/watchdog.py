@@ -2,7 +2,7 @@
 
 import signal
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import psutil
 
@@ -11,6 +11,8 @@ from feederlab.study.setup import Setup
 from feederlab.supervision.status import Status, read_status
 
 BROKER = "broker"
+UNKNOWN_TIME_S = float("inf")
+"""In the status of the process that stands for an outside federate."""
 
 _LONGEST_TICK_S = 2.0  # a longer gap means that the watchdog itself was suspended
 _IDLE_CPU_SHARE = 0.01
@@ -89,6 +91,15 @@ class Watchdog:
             if abs(cpu_s - self._cpu_s) > max(_IDLE_CPU_SHARE * idle_s, 0.1):
                 self._busy_at_s, self._cpu_s = self._now_s, cpu_s
         doing = suspects[culprit].activity
+        outsiders = [name for name, status in suspects.items() if status.time_s == UNKNOWN_TIME_S]
+        if outsiders and suspects[culprit].state == "waiting" and _suspicion(suspects[culprit])[0]:
+            # Nothing tells whether they are at work, so only the longer deadline holds.
+            if self._now_s - moved_at_s <= self._setup.stall_timeout_s:
+                return None
+            return (
+                f"{' or '.join(outsiders)} has held up the run for {self._setup.stall_timeout_s} s, with {culprit} "
+                f"{doing} (run.stall_timeout)"
+            )
         # A second's grace lets a silent broker, which idles everyone, be named first.
         if self._now_s - self._busy_at_s > idle_s + 1:
             return f"{culprit} stalled: it has done nothing for {idle_s} s while {doing} (run.idle_timeout)"
@@ -100,6 +111,12 @@ class Watchdog:
         log = self._folder.log(name)
         lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
         return f"; its log ends: {lines[-1].strip()[:300]}" if lines and "error" in lines[-1].lower() else ""
+
+
+def holding_up(folder: StrategyFolder, names: Iterable[str]) -> str | None:
+    """The one of those federates that is suspended or at work at this instant, if any."""
+    ranks = {name: _suspicion(status) for name in names if (status := read_status(folder, name))}
+    return min((name for name, rank in ranks.items() if not all(rank[:2])), key=ranks.__getitem__, default=None)
 
 
 def _cpu_s(pid: int) -> float:
