@@ -21,6 +21,7 @@ from . import (
     checking,
     commands,
     design_command,
+    device_command,
     hosting,
     learn_command,
     options,
@@ -168,6 +169,7 @@ def calibrate(
 app.command()(learn_command.learn)
 app.command()(bill_command.bill)
 app.command()(design_command.design)
+app.add_typer(device_command.app, name="device")
 app.command("year")(yearly.command)
 
 

@@ -1,0 +1,1 @@
+"""A simulated device for each protocol, which speaks it over a real socket."""
