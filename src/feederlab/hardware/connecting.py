@@ -6,7 +6,7 @@ from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontext
 
 from feederlab.hardware.credentials import pinned_context, read_password
 from feederlab.hardware.device import Device
-from feederlab.hardware.keys import LOOPBACK, MODBUS_PORT, OCPP_PORT, Hardware, Modbus, Ocpp
+from feederlab.hardware.keys import LOOPBACK, Hardware, Modbus, Ocpp
 from feederlab.hardware.register_map import RegisterMap
 
 
@@ -24,7 +24,7 @@ async def _modbus(keys: Hardware, modbus: Modbus, register_map: RegisterMap) -> 
     from feederlab.hardware.simulated.modbus import SimulatedModbusDevice
 
     async with AsyncExitStack() as stack:
-        port = modbus.port or MODBUS_PORT
+        port = modbus.real_port
         if keys.simulate:
             port = await stack.enter_async_context(SimulatedModbusDevice(register_map, keys.simulate).serving())
         device = ModbusDevice(modbus.host or LOOPBACK, port, modbus.unit, register_map, keys.fallback_after)
@@ -39,7 +39,7 @@ async def _ocpp(keys: Hardware, ocpp: Ocpp) -> AsyncIterator[Device]:
 
     central = CentralSystem(ocpp, keys.fallback_after)
     async with AsyncExitStack() as stack:
-        url = await stack.enter_async_context(central.listening(0 if keys.simulate else ocpp.port or OCPP_PORT))
+        url = await stack.enter_async_context(central.listening(0 if keys.simulate else ocpp.real_port))
         if keys.simulate:
             password = read_password(ocpp.password_env, ocpp.password_file)
             tls = pinned_context(ocpp.tls.certificate) if ocpp.tls else None

@@ -5,9 +5,9 @@ from typing import Literal
 
 from feederlab.errors import InputError, Place
 
-_LIBRARIES = {"modbus": ("pymodbus",), "ocpp": ("ocpp", "websockets")}
+LIBRARIES = {"modbus": ("pymodbus",), "ocpp": ("ocpp", "websockets")}
 
 
 def require_extra(protocol: Literal["modbus", "ocpp"], place: Place | None = None) -> None:
-    if missing := [name for name in _LIBRARIES[protocol] if find_spec(name) is None]:
+    if missing := [name for name in LIBRARIES[protocol] if find_spec(name) is None]:
         raise InputError.at(place, f"{protocol} needs {' and '.join(missing)}: pip install 'feederlab[hardware]'")

@@ -2,10 +2,12 @@
 
 import ipaddress
 import re
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, PositiveFloat, model_validator
 
+from feederlab.hardware.extra import LIBRARIES
 from feederlab.study.spec import Seconds, Spec, StudyFile
 
 LOOPBACK = "127.0.0.1"
@@ -45,7 +47,6 @@ def _rising(range_kw: tuple[float, float]) -> tuple[float, float]:
     return range_kw
 
 
-DeviceName = Annotated[str, _matching(r"[A-Za-z0-9][\w-]{0,47}", "a device's name has letters, digits, - and _")]
 _Port = Annotated[int, Field(ge=1, le=65535)]
 _Range = Annotated[tuple[float, float], AfterValidator(_rising)]
 _Readings = Annotated[
@@ -73,6 +74,10 @@ class Modbus(Spec):
     port: _Port | None = None
     unit: Annotated[int, Field(ge=0, le=255)] = 1
 
+    @property
+    def real_port(self) -> int:
+        return self.port or MODBUS_PORT
+
 
 class Tls(Spec):
     certificate: StudyFile
@@ -92,6 +97,10 @@ class Ocpp(Spec):
     phases: Annotated[int, Field(ge=1, le=3)] | None = None
     trigger: bool = True
     max_age: Seconds = Field(default="5s")  # type: ignore[assignment]
+
+    @property
+    def real_port(self) -> int:
+        return self.port or OCPP_PORT
 
     @property
     def is_local(self) -> bool:
@@ -128,6 +137,15 @@ class Hardware(Spec):
     settle_s: Annotated[float, Field(ge=0)] = 0.0
     fallback_after: Seconds = Field(default="10s")  # type: ignore[assignment]
     connect_timeout: Seconds = Field(default="60s")  # type: ignore[assignment]
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that a manifest records. It never records a secret's hash."""
+        return [self.modbus.map] if self.modbus else []
+
+    @property
+    def libraries(self) -> tuple[str, ...]:
+        return LIBRARIES["modbus" if self.modbus else "ocpp"]
 
     @property
     def believed_kw(self) -> tuple[float, float]:

@@ -1,0 +1,44 @@
+"""The `hardware` table, and the warnings that come of it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from feederlab.hardware.device import Status
+from feederlab.hardware.journal import read_entries, unsafe_file
+from feederlab.results.folder import StrategyFolder
+from feederlab.study.calendar import Calendar, timespec_for
+
+_NUMBERS = ("setpoint_kw", "sent_kw", "voltage_pu", "measured_kw", "measured_kvar", "p_kw", "q_kvar", "answer_s")
+
+
+def write_hardware(folder: StrategyFolder, manifest: dict[str, Any], calendar: Calendar) -> None:
+    rows = [
+        {"device": name, "site": keys["site"], **vars(entry)}
+        for name, keys in manifest["study"].get("hardware", {}).items()
+        for entry in read_entries(folder, name)
+    ]
+    if rows:
+        table = pd.DataFrame(rows).astype(dict.fromkeys(_NUMBERS, "float64") | {"cause": "string"})
+        table.insert(0, "time", calendar.index()[table.pop("step").to_numpy()])
+        table.to_parquet(folder.table("hardware"), index=False)
+
+
+def hardware_warnings(folder: StrategyFolder, manifest: dict[str, Any]) -> Iterator[str]:
+    """Also of a run that did not finish."""
+    for name in manifest["study"].get("hardware", {}):
+        if (path := unsafe_file(folder, name)).exists():
+            cause = path.read_text(encoding="utf-8")
+            yield f"{folder.label}: check the device {name}, which has not confirmed its safe setting: {cause}"
+    if not folder.table("hardware").exists():
+        return
+    for name, steps in pd.read_parquet(folder.table("hardware")).groupby("device", sort=False):
+        if len(missed := steps[steps["status"] != Status.FRESH.value]):
+            counts = ", ".join(f"{count:,} {status}" for status, count in missed["status"].value_counts().items())
+            first = missed["time"].iloc[0].isoformat(timespec=timespec_for(manifest["step_s"]))
+            held = ", and its last good one was held" if missed["held"].any() else ""
+            yield (
+                f"{folder.label}: {name} gave no usable reading in {len(missed):,} of {len(steps):,} steps ({counts}), "
+                f"first {first}{held}; see the hardware table"
+            )
