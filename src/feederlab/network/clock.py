@@ -23,6 +23,7 @@ STEPS_DONE = "steps_done"
 SETTLING_S = 900
 """Regulators start from their written taps, and move one tap at a time."""
 _TICK_FILE = "feederlab_ticks.player"
+_NUDGE, _NUDGE_FILE = "feederlab_nudge", "feederlab_nudges.player"
 
 
 def add_ticker(glm: Glm) -> None:
@@ -43,12 +44,29 @@ def clock_for(calendar: Calendar, warm_up_s: int) -> Block:
     return Block("clock", "", [Property(name, value) for name, value in values.items()])
 
 
+def nudge_for(calendar: Calendar) -> list[Block]:
+    """What the FBS solver needs for steps of one second: a bus of its own, whose voltage flips at each tick.
+
+    The engine would else leave a steady second without sweeping again, and so without the loads just set.
+    """
+    if calendar.step_s > 1:
+        return []
+    objects = {
+        "node": {"name": _NUDGE, "phases": "AN", "bustype": "SWING", "nominal_voltage": "1000"},
+        "player": {"name": f"{_NUDGE}_player", "parent": _NUDGE, "property": "voltage_A", "file": f'"{_NUDGE_FILE}"'},
+    }
+    return [Block("object", kind, [Property(*pair) for pair in values.items()]) for kind, values in objects.items()]
+
+
 def write_clock_files(calendar: Calendar, warm_up_s: int, folder: Path) -> None:
     gaps_s = (calendar.step_s - 1, 1) if calendar.step_s > 1 else (1,)
     ticks = (f"+{gap_s}s,{done}\n" for done in range(1, calendar.steps + 2) for gap_s in gaps_s)
     warm_up = f"+{warm_up_s}s,0\n" if warm_up_s else ""
     start = _start(calendar, _lead_s(calendar, warm_up_s))
     (folder / _TICK_FILE).write_text(f"{start},0\n{warm_up}{''.join(ticks)}")
+    if calendar.step_s == 1:
+        flips = "".join(f"+1s,{1000 + step % 2 * 100}+0j\n" for step in range(1, calendar.steps + 2))
+        (folder / _NUDGE_FILE).write_text(f"{_start(calendar, 1)},1000+0j\n{flips}")
     # GridLAB-D prefers the table in its working folder to its own.
     years = range(calendar.start.year - 1, calendar.date_of(calendar.days).year + 2)
     sections = (f"[{year}]\n{_zone_name(calendar)}{_daylight_rule(calendar.timezone, year)}\n" for year in years)

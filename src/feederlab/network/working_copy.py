@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from feederlab.errors import InputError, Problems
-from feederlab.network.clock import SETTLING_S, add_ticker, clock_for, write_clock_files
+from feederlab.network.clock import SETTLING_S, add_ticker, clock_for, nudge_for, write_clock_files
 from feederlab.network.engine import MODEL_FILE
 from feederlab.network.glm.guards import output_files
 from feederlab.network.glm.model import Block, Glm, Property, SourceLine, Statement, Verbatim
@@ -57,6 +57,8 @@ class WorkingCopy:
         warm_up_s = SETTLING_S if self.has_controls and calendar.step_s < SETTLING_S else 0
         settings = Verbatim("#set", [SourceLine(line, None) for line in self.settings])
         statements = [settings, clock_for(calendar, warm_up_s), *self.glm.statements]
+        if not self.wiring.uses_newton_raphson:
+            statements += nudge_for(calendar)
         if dump_impedances and self.wiring.links:
             statements.append(Block("object", "impedance_dump", [Property("filename", f'"{DUMP_FILE}"')]))
         text = write_glm(replace(self.glm, statements=statements))

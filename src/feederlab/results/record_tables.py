@@ -1,5 +1,7 @@
 """The tables behind the measures of Kara et al.: `peaks`, and where there are records, `records` and `record_power`."""
 
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,10 +9,10 @@ import pandas as pd
 
 from feederlab.arrays import Floats
 from feederlab.customers.equipment import Record
-from feederlab.customers.sites import within_window
+from feederlab.customers.sites import Window, within_window
 from feederlab.rescheduling.measures import energy_moved_kwh, load_flexibility, peak_shed
 from feederlab.results.sites_day import SitesDay
-from feederlab.study.setup import Inputs
+from feederlab.study.setup import Inputs, Setup
 
 
 class RecordTables:
@@ -22,9 +24,10 @@ class RecordTables:
         self._power: list[Floats] = [np.zeros((0, 4))]
         self._steps = 0
         self._arrivals_s = np.array([found.arrival_s for line in self._timelines.values() for found in line.records])
-        equipment = (self._setup.equipment.get(site.site_class) for site in self._setup.sites)
-        self._fleet_vehicles = sum(site.vehicles for site in self._setup.sites if site.daily_kwh)
-        self._fleet_vehicles += sum(found.v2g.vehicles for found in equipment if found and found.v2g)
+        self._fleet_stays: Counter[int] = Counter()
+        for (window, vehicles), sites in Counter(_fleets(self._setup)).items():
+            for day in window.days_in(self._setup.calendar):
+                self._fleet_stays[max(day, 0)] += vehicles * sites
 
     def add(self, day: int, sites: SitesDay) -> None:
         calendar = self._setup.calendar
@@ -35,7 +38,7 @@ class RecordTables:
         self._peaks.append(
             {
                 "date": calendar.date_of(day),
-                "charges": self._fleet_vehicles + int(arrive.sum()),
+                "charges": self._fleet_stays[day] + int(arrive.sum()),
                 "uncontrolled_peak_kw": before_kw[is_peak].max(initial=0.0),
                 "peak_kw": after_kw[is_peak].max(initial=0.0),
                 "peak_shed": peak_shed(before_kw, after_kw, is_peak),
@@ -76,6 +79,15 @@ class RecordTables:
             "records": table.loc[table["stop"] <= self._steps, [*columns, "flexibility"]],
             "record_power": owners.assign(time=calendar.index()[steps], kw=power[:, 3] / calendar.step_h),
         }
+
+
+def _fleets(setup: Setup) -> Iterator[tuple[Window, int]]:
+    """Each fleet's window, and its number of vehicles."""
+    for site in setup.sites:
+        if site.daily_kwh:
+            yield site.window, site.vehicles
+        if (equipment := setup.equipment.get(site.site_class)) and equipment.v2g:
+            yield equipment.v2g.window, equipment.v2g.vehicles
 
 
 def _charging_h(record: Record) -> float:
