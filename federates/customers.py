@@ -18,6 +18,8 @@ from .process import Process, log, run_process
 if TYPE_CHECKING:
     from feederlab.customers.retail_host import RetailHost
 
+    from .live_sites import Live
+
 
 def charge(process: Process) -> None:
     setup, calendar = process.inputs.setup, process.simulated
@@ -26,7 +28,10 @@ def charge(process: Process) -> None:
     publishes, subscribes = ["p_kw", "q_kvar"], ["dso/beta", "dso/alpha", "dso/schedule_kw"]
     rows = [row for row in setup.device_rows if group.start <= row < group.stop]
     opening = _parts([Account(setup.timeline(row, process.inputs.building_kw)).report(0) for row in rows])
-    with joined(process, [*publishes, *opening], subscribes + ["dso/stays_kwh"] * has_devices, opening) as link:
+    live = _live(process, group)
+    tells, hears = live.keys() if live else ({}, [])
+    subscribes += ["dso/stays_kwh"] * has_devices + hears
+    with joined(process, [*publishes, *opening], subscribes, opening, tells) as link:
         host, choices = _host(process, group)
         for simulated_day in range(calendar.days):
             day, steps = simulated_day - process.manifest["history_days"], calendar.steps_of(simulated_day)
@@ -37,13 +42,26 @@ def charge(process: Process) -> None:
                     pinned = link.receive_parts("dso/stays_kwh", step, len(setup.device_rows), 0) if has_devices else ()
                     charging = host.charge(day, _signal(link, setup, group, day, step), pinned)
                     kw = charging.kw
-                link.publish("p_kw", step, kw[step - steps.start])
-                link.publish("q_kvar", step, nothing)
+                    if live:
+                        live.begin(link, day, charging, _prices(link, setup, group, day, step))
+                kva = live.settle(link, step) if live and charging else kw[step - steps.start]
+                link.publish("p_kw", step, kva.real)
+                link.publish("q_kvar", step, kva.imag)
             if charging:
+                charging = live.end() if live else charging
                 for key, parts in _parts(host.reports(day + 1)).items():
                     link.publish_parts(key, steps.stop - 1, parts)
                 write_day(process.folder, process.name, day, **charging.arrays(), **choices)
                 log.info("%s: %.1f kWh", setup.calendar.date_of(day), charging.delivered_kwh.sum())
+
+
+def _live(process: Process, group: slice) -> "Live | None":
+    if not (process.manifest.get("reacts") or process.manifest.get("models") or process.inputs.setup.outside):
+        return None
+    from .live_sites import Live  # here, since most runs have no use for it
+
+    live = Live(process, group)
+    return live if live.is_needed else None
 
 
 def _parts(reports: list[Report]) -> Parts:
@@ -71,13 +89,22 @@ def _host(process: Process, group: slice) -> tuple["SiteHost | RetailHost", dict
 
 def _signal(link: Link, setup: Setup, group: slice, day: int, step: int) -> PriceCurves | Floats:
     """The group's schedule in kWh if the DSO sent one, and else its prices."""
-    steps = setup.calendar.steps_of(day, horizon_days(setup.sites))
-    shape = (len(setup.sites), steps.stop - steps.start)
-    size = shape[0] * shape[1]
-    schedule_kw = link.receive("dso/schedule_kw", step, size, 0)
+    shape = _plan_shape(setup, day)
+    schedule_kw = link.receive("dso/schedule_kw", step, shape[0] * shape[1], 0)
     if len(schedule_kw):
         return schedule_kw.reshape(shape)[group] * setup.calendar.step_h
-    return PriceCurves(*(link.receive(key, step, size).reshape(shape)[group] for key in ("dso/beta", "dso/alpha")))
+    return _prices(link, setup, group, day, step)
+
+
+def _prices(link: Link, setup: Setup, group: slice, day: int, step: int) -> PriceCurves:
+    shape = _plan_shape(setup, day)
+    curves = (link.receive(key, step, shape[0] * shape[1]) for key in ("dso/beta", "dso/alpha"))
+    return PriceCurves(*(values.reshape(shape)[group] for values in curves))
+
+
+def _plan_shape(setup: Setup, day: int) -> tuple[int, int]:
+    steps = setup.calendar.steps_of(day, horizon_days(setup.sites))
+    return len(setup.sites), steps.stop - steps.start
 
 
 if __name__ == "__main__":

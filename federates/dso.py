@@ -1,7 +1,9 @@
 """The DSO federate: publishes each day's prices or schedule, and collects the meter readings."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from feederlab.strategies.operator import Offer, Operator, Supplies
 from feederlab.study.without_evs import load_outlook
 from feederlab.supervision.pacing import Pacer
 
+from .controlling import Controlling
 from .link import OPENING, Link, Turn, joined
 from .process import Process, log, run_process
 
@@ -33,9 +36,13 @@ def operate(process: Process) -> None:
     subscribes = [*(f"feeder/{key}" for key in _READINGS), *(f"{name}/{key}" for name in hosts for key in _REPORTED)]
     publishes = ["beta", "alpha", "schedule_kw", *(["stays_kwh"] if hosts else [])]
     pacer = Pacer(process.folder, setup, process.name, process.status) if setup.real_time else None
-    with joined(process, publishes, subscribes) as link:
+    controlling = Controlling(process) if strategy.reacts() else None
+    tells, hears = (controlling.tells, controlling.hears) if controlling else ({}, [])
+    with joined(process, publishes, subscribes + hears, tells=tells) as link:
         history = _metered(_collect(link, process, calendar.steps_of(0, history_days))) if history_days else None
+        supplies = replace(supplies, ask=partial(controlling.ask, link)) if controlling else supplies
         operator, yesterday = Operator(strategy, process.inputs, supplies, history), None
+        control = partial(controlling.publish, link, operator) if controlling else None
         for day in range(calendar.days - history_days):
             steps = calendar.steps_of(history_days + day)
             link.take_turn(steps.start, Turn.PLAN, "planning the day from")
@@ -43,7 +50,7 @@ def operate(process: Process) -> None:
             _publish(link, steps.start, offer, calendar.step_h)
             if hosts:
                 link.publish_parts("stays_kwh", steps.start, offer.plan.stay_kwh)
-            readings = _collect(link, process, steps, pacer)
+            readings = _collect(link, process, steps, pacer, control)
             _record(process, day, offer, readings)
             yesterday = _metered(readings)
 
@@ -76,12 +83,16 @@ def _publish(link: Link, step: int, offer: Offer, step_h: float) -> None:
     link.publish("schedule_kw", step, np.empty(0) if schedule_kwh is None else schedule_kwh / step_h)
 
 
-def _collect(link: Link, process: Process, steps: slice, pacer: Pacer | None = None) -> dict[str, Floats]:
+def _collect(
+    link: Link, process: Process, steps: slice, pacer: Pacer | None = None, control: Callable[[int], None] | None = None
+) -> dict[str, Floats]:
     layout = process.inputs.setup.layout
     history_steps = process.simulated.steps - process.inputs.setup.calendar.steps
     widths = dict.fromkeys(_READINGS, len(layout.channels)) | {"head": 3, "loading_pu": len(layout.rated)}
     readings = {key: np.empty((steps.stop - steps.start, width)) for key, width in widths.items()}
     for step in range(steps.start, steps.stop):
+        if control:
+            control(step)
         # Asking for this turn is what lets the customers and the feeder run the step.
         with pacer.step(step - history_steps) if pacer else nullcontext():
             link.take_turn(step, Turn.READ, "reading the meters at")

@@ -1,15 +1,19 @@
 """The feeder federate: applies the sites' power in GridLAB-D or pandapower, and publishes what the meters read."""
 
+import json
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from feederlab.arrays import Complexes
+from feederlab.errors import RunError
 from feederlab.network.engine import Engine
 from feederlab.network.remote import RemoteFeeder
 from feederlab.network.simulator import FeederSimulator, Readings
+from feederlab.network.switching import apply_settings
 
-from .link import Turn, joined
+from .link import CONTROLS, Turn, joined
 from .process import Process, run_process
 
 _Solve = Callable[[int, Complexes], Readings]
@@ -25,6 +29,8 @@ def simulate(process: Process) -> None:
     engine = None if "pandapower" in process.manifest["study"]["feeder"] else Engine(process.folder.working_copy)
     solve = _in_gridlabd(process, engine) if engine else _in_pandapower(process)
     subscriptions = [f"{name}/{key}" for name in groups for key in ("p_kw", "q_kvar")]
+    first_controlled = calendar.steps - setup.calendar.steps if process.manifest.get("reacts") else calendar.steps
+    subscriptions += [CONTROLS] * (first_controlled < calendar.steps)
     with joined(process, ["voltage_pu", "p_kw", "q_kvar", "head", "loading_pu"], subscriptions) as link:
 
         def by_meter(key: str, step: int) -> np.ndarray:
@@ -33,6 +39,8 @@ def simulate(process: Process) -> None:
 
         for step in range(calendar.steps):
             link.take_turn(step, Turn.SOLVE, "solving")
+            if step >= first_controlled:
+                _switch(engine, json.loads(link.hear_text(CONTROLS, step)))
             readings = solve(step, driven_kva[step] + by_meter("p_kw", step) + 1j * by_meter("q_kvar", step))
             link.publish("voltage_pu", step, readings.voltage_pu)
             link.publish("p_kw", step, readings.power_kva.real)
@@ -42,6 +50,13 @@ def simulate(process: Process) -> None:
             link.publish("loading_pu", step, readings.loading_pu)
     if engine:
         engine.finish_at_exit()
+
+
+def _switch(engine: Engine | None, controls: dict[str, Any]) -> None:
+    if engine:
+        apply_settings(engine, controls["taps"], controls["capacitors"])
+    elif controls["taps"] or controls["capacitors"]:
+        raise RunError("the strategy sets taps or capacitors, which only a GLM's can be")
 
 
 def _in_gridlabd(process: Process, engine: Engine) -> _Solve:

@@ -4,12 +4,14 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
+from typing import Any
 
 import helics
 import numpy as np
 
 from feederlab.arrays import Floats
 from feederlab.errors import RunError
+from feederlab.supervision.interface import Keys
 from feederlab.supervision.status import read_status
 from feederlab.supervision.watchdog import BROKER
 
@@ -17,6 +19,10 @@ from .process import FederationStoppedError, Process, log
 
 TURN_S = 0.1
 OPENING = -1
+CONTROLS = "dso/controls"
+
+_LARGEST = 1e15
+"""HELICS reads what is not a number as -1e49."""
 
 Parts = Mapping[str, Sequence[Floats]]
 """By key."""
@@ -33,17 +39,24 @@ class Turn(IntEnum):
 
 class Link:
     def __init__(
-        self, process: Process, publishes: Sequence[str], subscribes: Sequence[str], opening: Parts | None = None
+        self,
+        process: Process,
+        publishes: Sequence[str],
+        subscribes: Sequence[str],
+        opening: Parts | None = None,
+        tells: Keys | None = None,
     ) -> None:
         """`publishes` are keys under the federate's own name; `subscribes` are whole keys.
 
-        `opening` is published before the first step, as of step `OPENING`.
+        `opening` is published before the first step, as of step `OPENING`. `tells` are whole keys of plain values.
         """
         self._process, self._calendar = process, process.simulated
+        self.step = OPENING
+        """That of its latest turn."""
         process.status.update(state="waiting", activity="joining the federation")
         info = helics.helicsCreateFederateInfo()
         helics.helicsFederateInfoSetCoreTypeFromString(info, "zmq")
-        helics.helicsFederateInfoSetCoreInitString(info, f"--federates=1 {self._broker_options()}")
+        helics.helicsFederateInfoSetCoreInitString(info, f"--federates=1 {broker_options(process)}")
         helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_UNINTERRUPTIBLE, True)
         helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_TERMINATE_ON_ERROR, True)
         self._federate = helics.helicsCreateValueFederate(process.name, info)
@@ -52,6 +65,10 @@ class Link:
                 self._federate, f"{process.name}/{key}", helics.HELICS_DATA_TYPE_VECTOR, ""
             )
             for key in publishes
+        }
+        self._publications |= {
+            key: helics.helicsFederateRegisterGlobalTypePublication(self._federate, key, kind, "")
+            for key, kind in (tells or {}).items()
         }
         self._inputs = {key: helics.helicsFederateRegisterSubscription(self._federate, key, "") for key in subscribes}
         for subscription in self._inputs.values():
@@ -62,15 +79,16 @@ class Link:
         helics.helicsFederateEnterExecutingMode(self._federate)
         log.info("joined the federation")
 
-    def take_turn(self, step: int, turn: Turn, activity: str) -> None:
-        """Wait for that turn of that step, counted from the first one simulated."""
-        time_s = step * self._calendar.step_s + turn * TURN_S
+    def take_turn(self, step: int, turn: Turn, activity: str, after_s: float = 0.0) -> None:
+        """Wait for that turn of that step, counted from the first one simulated, or for a little after it."""
+        time_s = step * self._calendar.step_s + turn * TURN_S + after_s
         when = self._calendar.stamp_of(step)
         status = self._process.status
         status.update(state="waiting", activity=f"waiting for its turn at {when}", time_s=time_s)
         granted_s = helics.helicsFederateRequestTime(self._federate, time_s) if time_s else 0
-        if abs(granted_s - time_s) > TURN_S / 2:
+        if abs(granted_s - time_s) > TURN_S / 10:
             raise FederationStoppedError(f"HELICS granted {granted_s} s in place of {time_s} s")
+        self.step = step
         status.update(state="working", activity=f"{activity} {when}", progress=step / self._calendar.steps)
 
     def publish(self, key: str, step: int, values: Floats) -> None:
@@ -100,25 +118,57 @@ class Link:
             raise RunError(f"{key} does not hold {counts[0]} vectors for {self._calendar.stamp_of(step)}")
         return np.split(vector[1 + count :], np.cumsum(lengths))[:count]
 
+    def tell(self, key: str, value: float | str) -> None:
+        publish = (
+            helics.helicsPublicationPublishString if isinstance(value, str) else helics.helicsPublicationPublishDouble
+        )
+        publish(self._publications[key], value)
+
+    def hear(self, key: str, step: int) -> float:
+        """A plain double, which must have been published within this step."""
+        value = float(helics.helicsInputGetDouble(self._fresh(key, step)))
+        if not abs(value) < _LARGEST:
+            raise RunError(f"{key} has a value for {self._calendar.stamp_of(step)} that is not a number")
+        return value
+
+    def hear_text(self, key: str, step: int) -> str:
+        return str(helics.helicsInputGetString(self._fresh(key, step)))
+
+    def is_fresh(self, key: str, step: int) -> bool:
+        source = self._inputs[key]
+        updated_s = helics.helicsInputLastUpdateTime(source)
+        return bool(helics.helicsInputIsUpdated(source) and updated_s >= step * self._calendar.step_s - TURN_S / 10)
+
+    def _fresh(self, key: str, step: int) -> Any:
+        if not self.is_fresh(key, step):
+            raise RunError(f"{key.partition('/')[0]} did not publish {key} in time for {self._calendar.stamp_of(step)}")
+        return self._inputs[key]
+
     def leave(self) -> None:
         helics.helicsFederateDisconnect(self._federate)
 
-    def _broker_options(self) -> str:
-        deadline_s = time.monotonic() + self._process.inputs.setup.stall_timeout_s
-        while not ((broker := read_status(self._process.folder, BROKER)) and broker.connection):
-            if time.monotonic() > deadline_s:
-                raise FederationStoppedError("the broker never started")
-            time.sleep(0.02)
-        return broker.connection
+
+def broker_options(process: Process) -> str:
+    """With which a core joins the broker, once that is there."""
+    deadline_s = time.monotonic() + process.inputs.setup.stall_timeout_s
+    while not ((broker := read_status(process.folder, BROKER)) and broker.connection):
+        if time.monotonic() > deadline_s:
+            raise FederationStoppedError("the broker never started")
+        time.sleep(0.02)
+    return broker.connection
 
 
 @contextmanager
 def joined(
-    process: Process, publishes: Sequence[str], subscribes: Sequence[str], opening: Parts | None = None
+    process: Process,
+    publishes: Sequence[str],
+    subscribes: Sequence[str],
+    opening: Parts | None = None,
+    tells: Keys | None = None,
 ) -> Iterator[Link]:
     """A federate that raises never leaves in good order, so the others cannot run on without it."""
     try:
-        link = Link(process, publishes, subscribes, opening)
+        link = Link(process, publishes, subscribes, opening, tells)
         yield link
         link.leave()
     except helics.HelicsException as error:

@@ -39,12 +39,12 @@ class Process:
         return self.inputs.setup.calendar.with_history(self.manifest["history_days"])
 
 
-def run_process(work: Callable[[Process], None], default_name: str) -> NoReturn:
+def run_process(work: Callable[[Process], None], default_name: str, *, tidies_up: bool = False) -> NoReturn:
     """The command line is `FOLDER [NAME]`, where FOLDER is one strategy's."""
     if len(sys.argv) < 2:
         sys.exit("give the folder of one strategy, as written by `feederlab export`")
     folder, name = StrategyFolder(Path(sys.argv[1]).resolve()), [*sys.argv[2:], default_name][0]
-    die_with_parent()
+    die_with_parent(tidies_up=tidies_up)
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's own handler cannot interrupt a wait for time
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", stream=sys.stdout)
     _wait_for_export(folder)
@@ -54,7 +54,7 @@ def run_process(work: Callable[[Process], None], default_name: str) -> NoReturn:
         sys.exit(f"{folder.path} has been run before; export to another folder, or again with --overwrite")
     try:
         manifest = folder.read_manifest()
-        inputs = Inputs.load(folder.inputs).for_strategy(has_vehicles=manifest["has_vehicles"])
+        inputs = Inputs.load(folder.inputs).for_manifest(manifest)
         work(Process(name, folder, manifest, inputs, status))
     except FederationStoppedError as error:
         status.update(state="aborted", activity=str(error))

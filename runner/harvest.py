@@ -10,6 +10,7 @@ import pandas as pd
 import psutil
 
 from feederlab.errors import InputError, Place, RunError, suggestion
+from feederlab.hardware.table import hardware_warnings, write_hardware
 from feederlab.network.gauges import Limit
 from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder
@@ -69,6 +70,7 @@ def harvest(results: ResultFolder) -> Results:
         if not manifest["finished"]
     ]
     warnings = [line for folder, manifest in manifests.items() if manifest["finished"] for line in _warnings(folder)]
+    warnings += [line for folder, manifest in manifests.items() for line in hardware_warnings(folder, manifest)]
     warnings = _already_broken(summary) + warnings
     write_csv(summary, results.summary)
     if figures := {folder.label: found for folder in folders if (found := read_figures(folder))}:
@@ -96,6 +98,7 @@ def _harvest_strategy(folder: StrategyFolder) -> None:
     if days:
         write_tables(folder, inputs, days)
     write_timing(folder, setup.calendar)
+    write_hardware(folder, manifest, setup.calendar)
     error = _why_unfinished(folder, setup.federate_names())
     if error is None and days < setup.calendar.days:
         error = "part of its journal is missing"

@@ -3,6 +3,7 @@
 import hashlib
 import platform
 import shlex
+from collections.abc import Collection
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -10,18 +11,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from feederlab.customers.model import describe_model
 from feederlab.errors import InputError, Place
 from feederlab.inputs.record_source import RecordSource
 from feederlab.inputs.sources import Source
 from feederlab.network.remote import CAN_RUN_TRIALS
+from feederlab.plugins import origin_of
 from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder, write_json
 from feederlab.strategies.base import LoadResponsive
 from feederlab.strategies.choice import describe_strategy
 from feederlab.strategies.tariff import Tariff
+from feederlab.study.outside import Launched
 from feederlab.study.prepare import PreparedStudy
 from feederlab.study.setup import Setup
 from feederlab.supervision.processes import ONE_THREAD, module_command
+
+from .outsiders import stage_outside
 
 _PACKAGES = (
     "feederlab",
@@ -42,6 +48,8 @@ class Federation:
     setup: Setup
     commands: dict[str, list[str]]
     """By the name of the process."""
+    bridges: Collection[str] = ()
+    """The processes that must be given time to leave a device safe."""
 
 
 def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = False) -> list[Federation]:
@@ -52,6 +60,8 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
         if kept := next((file for file in input_files if file.is_relative_to(doomed)), None):
             raise InputError.at(Place(kept), "the study reads this file, and --overwrite would delete it")
     packages = ["pandapower" if resolved.net and name == "gridlabd" else name for name in _PACKAGES]
+    hardware, register_maps = resolved.study.hardware, resolved.hardware.register_maps
+    packages += [name for device in hardware.values() for name in device.libraries]
     shared = {
         "name": resolved.study.name or resolved.document.path.stem,
         "study": resolved.study.model_dump(mode="json", by_alias=True, exclude_none=True),
@@ -59,6 +69,7 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
         "repairs": prepared.repairs,
         "days": setup.calendar.days,
         "notes": prepared.notes,
+        "register_maps": {name: found.model_dump(exclude_none=True) for name, found in register_maps.items()},
         "input_sha256": {str(file): _sha256(file) for file in input_files},
         "versions": {"python": platform.python_version()} | {name: version(name) for name in packages},
     }
@@ -72,6 +83,7 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
         prepared.survey.circuit.save(folders[0].circuit)
     # A rehearsal plays the true loads, and so would give a DSO with a poor forecast the answer.
     may_rehearse = CAN_RUN_TRIALS and not prepared.planning_model_is_exact and setup.forecast.building.is_perfect
+    federations: list[Federation] = []
     for entry, folder in zip(resolved.strategies, folders, strict=True):
         history_days = resolved.study.history_days_for(entry.strategy)
         prepared.copy.write(folder.working_copy, setup.calendar)
@@ -85,7 +97,15 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
             np.savez(folder.estimator, **vars(prepared.estimators[entry.label]))
         if entry.label in resolved.retail.by_label:
             resolved.retail.by_label[entry.label].save(folder.tariffs)
+        is_outside = isinstance(entry.strategy, Launched)
+        own_setup = setup.for_strategy(has_vehicles=entry.strategy.has_vehicles, has_outside_dso=is_outside)
+        launches = stage_outside(resolved.study, entry.strategy, own_setup, folder, [f.folder for f in federations])
+        classes = resolved.study.customers.classes if entry.strategy.has_vehicles else {}
+        federations.append(Federation(folder, own_setup, _commands(folder, own_setup, launches), list(hardware)))
         own = {
+            "reacts": entry.strategy.reacts(),
+            "models": {name: describe_model(found.model) for name, found in classes.items() if found.model},
+            "launches": launches,
             "finished": False,
             "days_finished": 0,
             "error": None,
@@ -98,7 +118,7 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
             "retail_planning": entry.strategy.planning() if isinstance(entry.strategy, Tariff) else None,
         }
         folder.write_manifest(own | shared)
-    return [Federation(folder, setup, _commands(folder, setup)) for folder in folders]
+    return federations
 
 
 def write_helics_runner(federation: Federation, path: Path) -> None:
@@ -110,9 +130,12 @@ def write_helics_runner(federation: Federation, path: Path) -> None:
     write_json(path, {"name": folder.label, "logging_path": str(folder.path), "federates": federates})
 
 
-def _commands(folder: StrategyFolder, setup: Setup) -> dict[str, list[str]]:
+def _commands(folder: StrategyFolder, setup: Setup, launched: Collection[str]) -> dict[str, list[str]]:
+    def module(name: str) -> str:
+        return "outside" if name in launched else "hardware" if name in setup.outside else name.partition("-")[0]
+
     return {
-        name: module_command(f"feederlab.federates.{name.partition('-')[0]}", str(folder.path), name)
+        name: module_command(f"feederlab.federates.{module(name)}", str(folder.path), name)
         for name in ("broker", *setup.federate_names())
     }
 
@@ -125,11 +148,14 @@ def _input_files(prepared: PreparedStudy) -> list[Path]:
     ]
     sources = [study.prices, *study.feeder.loads, *study.feeder.solar, *parts, *devices]
     named = [source.file for source in sources if isinstance(source, Source | RecordSource)]
+    plugins = [*parts, *(found.model for found in study.customers.classes.values())]
     files = [
+        *(origin.file for plugin in plugins if (origin := origin_of(type(plugin)))),
         resolved.document.path,
         *prepared.feeder_files,
         *named,
         *resolved.retail.files,
+        *(file for device in study.hardware.values() for file in device.files),
         *resolved.estimator_files.values(),
         study.customers.sites,
     ]

@@ -74,6 +74,13 @@ class StrategyFolder:
     def status(self, process: str) -> Path:
         return self.path / "status" / f"{process}.json"
 
+    @property
+    def meeting(self) -> Path:
+        return self.path / "broker.json"
+
+    def helics_config(self, federate: str) -> Path:
+        return self.path / f"{federate}.helics.json"
+
     def log(self, process: str) -> Path:
         return self.path / f"{process}.log"
 

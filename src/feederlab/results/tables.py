@@ -23,7 +23,9 @@ _CONVERGENCE = ("deviation_pu", "spread", "revenue")
 
 def write_tables(folder: StrategyFolder, inputs: Inputs, days: int) -> None:
     """Write the tables of the first `days` days, of which there must be at least one."""
-    inputs = inputs.for_strategy(has_vehicles=folder.read_manifest()["has_vehicles"])
+    inputs = inputs.for_manifest(manifest := folder.read_manifest())
+    # Without reactive power or switching, a step in which no site draws is a step without EVs.
+    is_always_touched = bool(manifest.get("reacts") or manifest.get("models") or inputs.setup.outside)
     journal, builder, limits = SitesDays(folder, inputs), _DayTables(inputs), LimitTables(folder, inputs)
     money, records = MoneyTables(folder, inputs, days), RecordTables(inputs)
     writers: dict[str, pq.ParquetWriter] = {}
@@ -32,7 +34,7 @@ def write_tables(folder: StrategyFolder, inputs: Inputs, days: int) -> None:
             dso = _read_dso(folder, day)
             sites = journal.read(day, dso["p_kw"])
             added_kw = added_head_kw(inputs, limits.network, sites.steps, dso["head"][:, 1], sites.done.kw)
-            limits.add(day, dso, np.asarray(sites.done.kw.any(axis=1)))
+            limits.add(day, dso, np.asarray(sites.done.kw.any(axis=1) | is_always_touched))
             money.add(day, dso, sites, added_kw)
             records.add(day, sites)
             for name, table in builder.build(day, dso, sites, added_kw).items():

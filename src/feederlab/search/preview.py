@@ -9,7 +9,7 @@ import pandas as pd
 
 from feederlab.arrays import Floats
 from feederlab.customers.host import SiteHost
-from feederlab.errors import RunError
+from feederlab.errors import InputError, RunError
 from feederlab.network.outlook import NetworkOutlook
 from feederlab.results.violations import State, excesses, violation_rows
 from feederlab.search.outcome import Outcome
@@ -18,12 +18,21 @@ from feederlab.strategies.operator import Operator, Supplies
 from feederlab.strategies.tariff import Tariff
 from feederlab.study.fleet_sizes import scaled
 from feederlab.study.prepare import PreparedStudy, survey_copy
+from feederlab.study.resolve import ResolvedStudy
 from feederlab.study.schema import Labelled
 from feederlab.study.setup import Inputs
 from feederlab.study.without_evs import anchored_outlook, without_evs
 
 if TYPE_CHECKING:
     from feederlab.customers.retail_host import RetailHost
+
+
+def require_previewable(resolved: ResolvedStudy, entry: Labelled) -> None:
+    study = resolved.study
+    has_models = any(site_class.model for site_class in study.customers.classes.values())
+    if entry.strategy.reacts() or has_models or any(study.outside_federates().values()):
+        message = "a search plans whole days, so it cannot have strategies, models or federates that act in each step"
+        raise InputError.at(resolved.document.place("strategies"), f"{entry.label}: {message}")
 
 
 class Preview:
@@ -41,7 +50,8 @@ class Preview:
         if vehicles is not None:
             setup = replace(setup, sites=scaled(setup.sites, study.customers, vehicles, study.seed))
         calendar, strategy = setup.calendar, entry.strategy
-        inputs = replace(self._inputs, setup=setup).for_strategy(has_vehicles=strategy.has_vehicles)
+        require_previewable(self._prepared.resolved, entry)
+        inputs = replace(self._inputs, setup=setup.for_strategy(has_vehicles=strategy.has_vehicles))
         supplies = Supplies(
             network=self._network if strategy.requires("network") else None,
             profile_kw=self._prepared.resolved.profiles_kw.get(entry.label),

@@ -14,6 +14,7 @@ from feederlab.arrays import Bools, Complexes, Floats, Ints
 from feederlab.customers.sites import ChargingDay, Site, Window
 from feederlab.network.gauges import Gauges
 from feederlab.network.layout import Layout
+from feederlab.strategies.controls import Controls, Step
 from feederlab.study.calendar import Calendar
 from feederlab.study.setup import PEAK_HOURS
 from feederlab.study.spec import Spec
@@ -79,6 +80,8 @@ class Day:
     """The charging that the study's file prescribes, for the `profile` strategy."""
     peak_hours: Window = field(default_factory=lambda: Window.parse(PEAK_HOURS))
     seed: int = 0
+    ask: Callable[[str], str] | None = None
+    """Sends JSON to the outside DSO and gives its answer, for the `outside` strategy."""
 
     @property
     def steps_today(self) -> int:
@@ -150,6 +153,13 @@ class Strategy(Spec):
 
     @abstractmethod
     def plan(self, day: Day) -> Plan: ...
+
+    def react(self, step: Step) -> Controls | None:
+        """Called before each step that has readings before it, if a strategy defines it."""
+        return None
+
+    def reacts(self) -> bool:
+        return type(self).react is not Strategy.react
 
     def parts(self) -> Iterator["Strategy"]:
         """This strategy, and any that it builds on."""

@@ -7,7 +7,9 @@ from typing import Annotated, Any
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter, ValidationInfo
 
 from feederlab.errors import suggestion
+from feederlab.plugins import STRATEGIES, dashed, installed, load_class, names_a_file, origin_of
 from feederlab.strategies.base import ScheduleStrategy, Strategy
+from feederlab.study.spec import split_choice as split_choice
 
 BUILT_IN = (
     "no-ev",
@@ -26,27 +28,25 @@ BUILT_IN = (
     "nodal-icd",
     "nodal-sdid",
     "nodal-direct",
+    "outside",
 )
 """`some-name` is the class `SomeName` in `some_name.py`, imported only when a study uses it."""
 
 
-def strategy_class(name: str) -> type[Strategy]:
+def strategy_class(name: str, context: dict[str, Any] | None = None) -> type[Strategy]:
+    """A built-in one, or a plug-in. `context` says which folder its file is relative to."""
     if name not in BUILT_IN:
-        hint = suggestion(name, BUILT_IN) or f"; choose from {', '.join(BUILT_IN)}"
-        raise ValueError(f"there is no strategy {name!r}{hint}")
+        known = (*BUILT_IN, *installed(STRATEGIES)) if not names_a_file(name) else (name,)
+        if name not in known:
+            hint = suggestion(name, known) or f"; choose from {', '.join(known)}, or write file.py:Class"
+            raise ValueError(f"there is no strategy {name!r}{hint}")
+        plugin = load_class(name, STRATEGIES, Strategy, context)  # type: ignore[type-abstract]
+        if "name" not in vars(plugin):
+            plugin.name = dashed(plugin.__name__) if names_a_file(name) else name
+        return plugin
     module = import_module(f"feederlab.strategies.{name.replace('-', '_')}")
     found: type[Strategy] = getattr(module, name.title().replace("-", ""))
     return found
-
-
-def split_choice(choice: object) -> tuple[str, dict[str, Any]]:
-    if isinstance(choice, str):
-        return choice, {}
-    if isinstance(choice, dict) and len(choice) == 1:
-        ((name, options),) = choice.items()
-        if options is None or isinstance(options, dict):
-            return name, dict(options or {})
-    raise ValueError("write a strategy as its name, or as `name: {option: value}`; check the indentation")
 
 
 def choose_strategy(choice: object, context: dict[str, Any] | None = None) -> Strategy:
@@ -54,14 +54,15 @@ def choose_strategy(choice: object, context: dict[str, Any] | None = None) -> St
         return choice
     name, options = split_choice(choice)
     # Validated under its name, so that an error's location follows the study file's nesting.
-    by_name: Any = GenericAlias(dict, (str, strategy_class(name)))
+    by_name: Any = GenericAlias(dict, (str, strategy_class(name, context)))
     chosen: Strategy = TypeAdapter(by_name).validate_python({name: options}, context=context)[name]
     return chosen
 
 
 def describe_strategy(strategy: Strategy) -> dict[str, Any]:
     """The inverse of `choose_strategy`."""
-    return {strategy.name: strategy.model_dump(mode="json", exclude_none=True)}
+    origin = origin_of(type(strategy))
+    return {origin.reference if origin else strategy.name: strategy.model_dump(mode="json", exclude_none=True)}
 
 
 def _choose_schedule(choice: object, info: ValidationInfo) -> ScheduleStrategy:

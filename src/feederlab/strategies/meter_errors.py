@@ -12,12 +12,12 @@ HISTORY = -1
 """In place of a day's index."""
 
 
-def as_reported(true: MeterHistory, setup: Setup, day: int) -> MeterHistory:
-    """A dropped reading is NaN on all of its meter's phases."""
+def as_reported(true: MeterHistory, setup: Setup, day: int, *step: int) -> MeterHistory:
+    """A dropped reading is NaN on all of its meter's phases. With `step`, it is of that one alone."""
     errors, layout = setup.meter_errors, setup.layout
     if errors == MeterErrors():
         return true
-    random = random_stream(setup.seed, Draw.METERS, day - HISTORY)
+    random = random_stream(setup.seed, Draw.METERS, day - HISTORY, *step)
     volt_noise, kw_noise, kvar_noise = random.standard_normal((3, *true.voltage_pu.shape))
     is_dropped = (random.random((len(volt_noise), len(layout.meters))) < errors.dropped)[:, layout.meter_of_channel]
     kw, kvar = true.power_kva.real, true.power_kva.imag

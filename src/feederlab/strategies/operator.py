@@ -1,6 +1,6 @@
 """The DSO from day to day: it briefs its strategy, and stands by what it has published."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -13,8 +13,10 @@ from feederlab.customers.response import best_response_kwh
 from feederlab.customers.sites import carried_over, charging_day, horizon_days
 from feederlab.network.gauges import as_levels
 from feederlab.strategies.base import Day, LoadResponsive, MeterHistory, Plan, Strategy
+from feederlab.strategies.controls import Controls, Step
 from feederlab.strategies.forecast import Forecaster
 from feederlab.strategies.meter_errors import HISTORY, as_reported
+from feederlab.strategies.plan_checks import check_controls, check_plan
 from feederlab.study.setup import Inputs
 from feederlab.study.without_evs import anchored_outlook
 from feederlab.tariffs.curves import PriceCurves
@@ -47,6 +49,7 @@ class Supplies:
     rehearsal: "RemoteFeeder | None" = None
     profile_kw: Floats | None = None
     estimator: "VoltageEstimator | None" = None
+    ask: Callable[[str], str] | None = None
 
 
 class Operator:
@@ -65,11 +68,21 @@ class Operator:
         """Plan the day. Call it for each day in turn, with a report from each site that has devices."""
         day = self._brief(index, yesterday and as_reported(yesterday, self._inputs.setup, index - 1), reports)
         plan = self._strategy.plan(day)
+        check_plan(plan, day)
         offer = self._yesterday = self._with_overnight_stays(day, plan)
         if (rehearsal := self._supplies.rehearsal) and offer.planned_kwh is not None:
             today = day.calendar.steps_of(index)
             rehearsal.advance(self._driven_kva(today.start, offer.planned_kwh[:, : today.stop - today.start]))
         return offer
+
+    def controls(self, step: int, before: MeterHistory | None) -> Controls:
+        """For a step of the study, given the one row of readings before it."""
+        if before is None:
+            return Controls()
+        setup, calendar = self._inputs.setup, self._inputs.setup.calendar
+        readings = (rows[0] for rows in vars(as_reported(before, setup, HISTORY, 1 + step)).values())
+        seen = Step(calendar.time_of(step), calendar.step_h, setup.sites, setup.layout, *readings)
+        return check_controls(self._strategy.react(seen), setup.sites, calendar.stamp_of(step))
 
     def _brief(self, index: int, yesterday: MeterHistory | None, reports: Sequence[Report]) -> Day:
         inputs, setup, supplies = self._inputs, self._inputs.setup, self._supplies
@@ -92,6 +105,7 @@ class Operator:
             profile_kwh=None if profile_kw is None else profile_kw[steps].T * setup.calendar.step_h,
             peak_hours=setup.peak_hours,
             seed=setup.seed,
+            ask=supplies.ask,
         )
         if self._strategy.requires("forecast"):
             return self._with_forecasts(day, reports)

@@ -92,6 +92,7 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> 
         forecast=study.forecast,
         meter_errors=study.meter_errors,
         equipment=resolved.equipped.by_class,
+        outside=study.outside_federates(),
         peak_hours=Window.parse(study.peak_hours),
         real_time=study.real_time,
     )
@@ -107,7 +108,7 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False) -> 
         surveyed_head_kw=survey.head_kva.real if is_surveyed else None,
     )
     notes = [*resolved.prices.notes, *resolved.loads.notes, *resolved.solar.notes, *survey.notes()]
-    notes += [*resolved.equipped.notes, *resolved.retail.notes]
+    notes += [*resolved.equipped.notes, *resolved.retail.notes, *resolved.hardware.notes]
     notes += study_notes(resolved, copy, layout, building_kw)
     return PreparedStudy(resolved, copy, survey, inputs, notes, _estimators(resolved, layout, notes))
 

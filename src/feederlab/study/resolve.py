@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from feederlab.arrays import Floats
 from feederlab.customers.sites import Site, Window
 from feederlab.errors import InputError, Place, Problems, suggestion
+from feederlab.hardware.checks import CheckedHardware, check_hardware
 from feederlab.inputs.prices import Prices, read_prices
 from feederlab.inputs.sources import PowerSource, PriceSource
 from feederlab.network.balanced.net import Net, read_net
@@ -23,6 +24,7 @@ from feederlab.study.bus_finder import BusFinder
 from feederlab.study.calendar import Calendar
 from feederlab.study.document import StudyDocument
 from feederlab.study.equipping import Equipped, read_equipment
+from feederlab.study.outside import handing_problems
 from feederlab.study.placing import Finder, MeterFinder, listed_sites, place_sites
 from feederlab.study.retail import RetailTerms, read_retail
 from feederlab.study.schema import Customers, Feeder, Labelled, Limits, Period, Sites, Study
@@ -53,6 +55,7 @@ class ResolvedStudy:
     equipped: Equipped = field(default_factory=Equipped)
     retail: RetailTerms = field(default_factory=RetailTerms)
     net: Net | None = None
+    hardware: CheckedHardware = field(default_factory=CheckedHardware)
 
 
 def resolve_study(
@@ -103,7 +106,12 @@ def resolve_study(
             equipped = read_equipment(study.customers, sites or (), calendar, document)
         with problems.gathering():
             retail = read_retail(study, strategies, sites or (), calendar, document)
+        with problems.gathering():
+            hardware = check_hardware(study, document)
         _check_windows(study, document, problems)
+        if sites is not None:
+            for name, problem in handing_problems(study.outside_federates(), {site.name for site in sites}):
+                problems.add(document.place("outside" if name in study.outside else "hardware", name), problem)
         if model := glm or net:
             _check_ratings(study.limits, model, document, problems)
         for entry in strategies:
@@ -133,6 +141,7 @@ def resolve_study(
         equipped,
         retail,
         net,
+        hardware,
     )
 
 

@@ -19,14 +19,17 @@ from pydantic import (
 )
 from pydantic_core import PydanticKnownError
 
+from feederlab.customers.model import ChosenModel
 from feederlab.errors import suggestion
+from feederlab.hardware.keys import Hardware
 from feederlab.inputs.record_source import RecordSource
 from feederlab.inputs.sources import PowerSource, PriceSource
 from feederlab.network.balanced.cases import TEST_CASES
 from feederlab.network.glm.guards import Allowed, Kept
 from feederlab.strategies.base import Strategy
-from feederlab.strategies.choice import choose_strategy, describe_strategy, split_choice
+from feederlab.strategies.choice import choose_strategy, describe_strategy, split_choice, strategy_class
 from feederlab.study.devices import Battery, SitePower, V2gVehicles, WindowText
+from feederlab.study.outside import FederateName, OutsideFederate
 from feederlab.study.period import Period as Period
 from feederlab.study.real_time import RealTime
 from feederlab.study.setup import PEAK_HOURS
@@ -123,6 +126,7 @@ class CustomerClass(Spec):
     ev_load: SitePower | None = None
     owns_building: bool = True
     income_per_year: PositiveFloat | None = None
+    model: ChosenModel | None = None
     meter: Literal["shared", "separate", "submeter"] = "shared"
     breaker_kw: PositiveFloat | None = None
     export_limit_kw: NonNegativeFloat | None = None
@@ -136,7 +140,7 @@ class CustomerClass(Spec):
 
     @model_validator(mode="after")
     def _has_a_purpose(self) -> Self:
-        if not (self.ev_fleet or self.has_devices or self.tariff):
+        if not (self.ev_fleet or self.has_devices or self.tariff or self.model):
             raise ValueError("a class needs ev_fleet, records, v2g_fleet, ev_load, battery, pv or at least a tariff")
         if self.ev_tariff and self.meter == "shared":
             raise ValueError("ev_tariff needs a meter for the vehicles: set `meter` to separate or submeter")
@@ -187,7 +191,7 @@ class Labelled(Spec):
 
 def _labelled(choice: object, info: ValidationInfo) -> Labelled:
     name, options = split_choice(choice)
-    label = options.pop("label", name)
+    label = options.pop("label") if "label" in options else strategy_class(name, info.context).name
     # It names a folder, and appears in plots.
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", str(label)) or str(label).lower() == "inputs":
         raise ValueError(f"{label!r} cannot be a label: use letters, digits, - and _, and not the word inputs")
@@ -215,7 +219,14 @@ class Study(Spec):
         list[Annotated[Labelled, PlainValidator(_labelled), PlainSerializer(_describe)]], Field(min_length=1)
     ]
     run: Supervision = Supervision()
+    outside: dict[FederateName, OutsideFederate] = Field(default_factory=dict)
+    hardware: dict[FederateName, Hardware] = Field(default_factory=dict)
     real_time: RealTime | None = None
+
+    def outside_federates(self) -> dict[str, tuple[str, ...]]:
+        """Each one's sites, by its name."""
+        bridges = {name: (device.site,) for name, device in self.hardware.items()}
+        return {name: tuple(federate.sites) for name, federate in self.outside.items()} | bridges
 
     def history_days_for(self, strategy: Strategy) -> int:
         """How many days its federation simulates before the first."""

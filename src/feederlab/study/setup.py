@@ -14,6 +14,7 @@ from feederlab.customers.equipment import Equipment
 from feederlab.customers.sites import Site, Window
 from feederlab.network.layout import Layout
 from feederlab.study.calendar import Calendar
+from feederlab.study.outside import OUTSIDE_DSO
 from feederlab.study.real_time import RealTime
 from feederlab.study.uncertainty import Forecast, MeterErrors
 
@@ -43,6 +44,8 @@ class Setup:
     """By customer class."""
     peak_hours: Window = field(default_factory=lambda: Window.parse(PEAK_HOURS))
     real_time: RealTime | None = None
+    outside: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The federates beyond the usual ones, each with the names of the sites that it runs."""
 
     @cached_property
     def device_rows(self) -> list[int]:
@@ -55,7 +58,13 @@ class Setup:
 
     def without_vehicles(self) -> "Setup":
         """The feeder as it is today: its sites have no devices of any kind."""
-        return replace(self, sites=tuple(replace(site, daily_kwh=0.0) for site in self.sites), equipment={})
+        sites = tuple(replace(site, daily_kwh=0.0) for site in self.sites)
+        onlookers = {name: handed for name, handed in self.outside.items() if not handed}
+        return replace(self, sites=sites, equipment={}, outside=onlookers)
+
+    def for_strategy(self, *, has_vehicles: bool, has_outside_dso: bool = False) -> "Setup":
+        setup = self if has_vehicles else self.without_vehicles()
+        return replace(setup, outside=setup.outside | {OUTSIDE_DSO: ()}) if has_outside_dso else setup
 
     def customer_groups(self) -> dict[str, slice]:
         """Each customer federate's name, and the sites that it hosts."""
@@ -64,7 +73,7 @@ class Setup:
         return {f"customers-{index + 1}": slice(edges[index], edges[index + 1]) for index in range(count)}
 
     def federate_names(self) -> list[str]:
-        return ["dso", *self.customer_groups(), "feeder"]
+        return ["dso", *self.customer_groups(), "feeder", *self.outside]
 
 
 @dataclass(frozen=True)
@@ -90,8 +99,11 @@ class Inputs:
         """By row, for the sites with devices."""
         return {row: self.setup.timeline(row, self.building_kw) for row in self.setup.device_rows}
 
-    def for_strategy(self, *, has_vehicles: bool) -> "Inputs":
-        return self if has_vehicles else replace(self, setup=self.setup.without_vehicles())
+    def for_manifest(self, manifest: dict[str, Any]) -> "Inputs":
+        """As one strategy's federation has them."""
+        has_outside_dso = OUTSIDE_DSO in manifest.get("launches", ())
+        setup = self.setup.for_strategy(has_vehicles=manifest["has_vehicles"], has_outside_dso=has_outside_dso)
+        return replace(self, setup=setup)
 
     def driven_kva_over(self, calendar: Calendar) -> Complexes:
         """For the study's calendar, with or without its history."""

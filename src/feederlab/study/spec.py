@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 from zoneinfo import available_timezones
 
 from pydantic import (
@@ -98,3 +98,13 @@ Seconds = Annotated[int, BeforeValidator(_seconds), PlainSerializer(lambda secon
 """A duration written with its unit, such as `15min`."""
 
 Timezone = Annotated[str, AfterValidator(_known_timezone)]
+
+
+def split_choice(choice: object, kind: str = "strategy") -> tuple[str, dict[str, Any]]:
+    if isinstance(choice, str):
+        return choice, {}
+    if isinstance(choice, dict) and len(choice) == 1:
+        ((name, options),) = choice.items()
+        if options is None or isinstance(options, dict):
+            return name, dict(options or {})
+    raise ValueError(f"write a {kind} as its name, or as `name: {{option: value}}`; check the indentation")

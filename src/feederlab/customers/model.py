@@ -1,0 +1,60 @@
+"""The interface of a customer model: one method, from what a site sees in a step to what it draws."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from datetime import datetime
+from types import GenericAlias
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator, TypeAdapter, ValidationInfo
+
+from feederlab.arrays import Floats
+from feederlab.customers.sites import Site
+from feederlab.plugins import CUSTOMERS, load_class, origin_of
+from feederlab.study.spec import Spec, split_choice
+
+
+@dataclass(frozen=True)
+class SiteStep:
+    site: Site
+    time: datetime
+    step_h: float
+    setpoint_kw: float
+    """What its devices would draw without the model: their plan, any catching up, and the DSO's limit."""
+    setpoint_kvar: float
+    voltage_pu: float | None
+    """On its meter's lowest phase in the step before, if there was one."""
+    beta: Floats
+    alpha: Floats
+    """Its price curve from this step to the day's end."""
+
+
+class CustomerModel(Spec):
+    """Its fields are its options in the study file. Each site has an instance of its own."""
+
+    @abstractmethod
+    def draw(self, now: SiteStep) -> complex:
+        """The kW that the site's devices draw in this step, with any kvar as the imaginary part."""
+
+
+def choose_model(choice: object, context: dict[str, Any] | None = None) -> CustomerModel:
+    if isinstance(choice, CustomerModel):
+        return choice
+    name, options = split_choice(choice, "model")
+    by_name: Any = GenericAlias(dict, (str, load_class(name, CUSTOMERS, CustomerModel, context)))  # type: ignore[type-abstract]
+    chosen: CustomerModel = TypeAdapter(by_name).validate_python({name: options}, context=context)[name]
+    return chosen
+
+
+def describe_model(model: CustomerModel) -> dict[str, Any]:
+    """The inverse of `choose_model`."""
+    origin = origin_of(type(model))
+    assert origin
+    return {origin.reference: model.model_dump(mode="json", exclude_none=True)}
+
+
+def _choose(choice: object, info: ValidationInfo) -> CustomerModel:
+    return choose_model(choice, info.context)
+
+
+ChosenModel = Annotated[CustomerModel, PlainValidator(_choose), PlainSerializer(describe_model)]

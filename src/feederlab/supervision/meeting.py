@@ -1,0 +1,58 @@
+"""Where a federation's broker listens. It is settled in advance where others must be told."""
+
+import json
+import secrets
+import socket
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from feederlab.errors import RunError
+from feederlab.results.folder import StrategyFolder, write_json
+from feederlab.study.setup import Setup
+
+LOOPBACK = "127.0.0.1"
+ATTEMPTS = 20
+# Clear of HELICS's default ports and of the system's own. Holding a block's first port reserves all of it.
+PORT_BLOCKS = range(24064, 32640, 128)
+
+
+@dataclass(frozen=True)
+class Meeting:
+    address: str
+    port: int
+    key: str
+    timeout_s: int
+    """HELICS's own. It cannot name a culprit, so it comes after the watchdog's."""
+
+    @classmethod
+    def anywhere(cls, setup: Setup, taken: Collection[int] = ()) -> "Meeting":
+        """On loopback ports that are free just now, and with a fresh key."""
+        timeout_s, ports = 2 * max(setup.stall_timeout_s, setup.idle_timeout_s), len(setup.federate_names()) + 16
+        for port in (secrets.choice(PORT_BLOCKS) for _ in range(ATTEMPTS)):
+            if port not in taken and all(map(_is_free, range(port, port + ports))):
+                return cls(LOOPBACK, port, secrets.token_hex(16), timeout_s)
+        raise RunError(f"found no free ports between {PORT_BLOCKS.start} and {PORT_BLOCKS.stop} on {LOOPBACK}")
+
+    @classmethod
+    def settled(cls, folder: StrategyFolder) -> "Meeting | None":
+        return cls(**json.loads(folder.meeting.read_bytes())) if folder.meeting.exists() else None
+
+    def settle(self, folder: StrategyFolder) -> None:
+        write_json(folder.meeting, vars(self))
+
+    @property
+    def shared_options(self) -> str:
+        return f"--local_interface={LOOPBACK} --brokerkey={self.key} --timeout={self.timeout_s}s"
+
+    @property
+    def core_options(self) -> str:
+        return f"{self.shared_options} --broker_address={self.address} --brokerport={self.port}"
+
+
+def _is_free(port: int) -> bool:
+    with socket.socket() as probe:
+        try:
+            probe.bind((LOOPBACK, port))
+        except OSError:
+            return False
+    return True

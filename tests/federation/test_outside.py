@@ -1,0 +1,116 @@
+"""Federates that feederlab did not write."""
+
+import json
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from feederlab.runner import InputError, RunError, export, report, run
+from pytest import approx
+
+from kit import by_clock, one_site, shop_voltage_pu, write_study
+
+EXAMPLES = Path(__file__).parents[2] / "configs" / "examples"
+HELICS_BIN = Path(find_spec("helics").origin).parent / "install" / "bin"
+FLEET = one_site(vehicles=50, charger_kw=8, daily_kwh=16, window="08:00-12:00")
+
+
+def script(folder, example, *changes):
+    text = (EXAMPLES / f"{example}.py").read_text()
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    (folder / "mine.py").write_text(text)
+    return ["{python}", "mine.py", "{config}"]
+
+
+def test_a_script_acts_as_a_site_and_helics_recorder_captures_prices_and_voltages(tmp_path):
+    recorder = [str(HELICS_BIN / "helics_recorder"), "{config}", "--output={folder}/recorded.json"]
+    outside = {"mine": {"sites": "depot", "command": script(tmp_path, "outside_site")}, "tape": {"command": recorder}}
+    results = run(write_study(tmp_path, customers=FLEET, outside=outside), tmp_path / "out")
+    # 400 kW pulls the voltage under 0.96 pu, so the script halves the next step, and the fleet catches up after it.
+    assert by_clock(results.table("day-ahead", "sites"), "ev_kw")["08:00":"11:00"].tolist() == [400, 200, 200, 0]
+    assert by_clock(results.table("day-ahead", "feeder"), "min_voltage_pu")["09:00"] == approx(
+        shop_voltage_pu(200), abs=1e-5
+    )
+    assert results.summary["ev_unmet_kwh"][0] == 0
+    points = pd.DataFrame(json.loads((results.path / "day-ahead" / "recorded.json").read_text())["points"])
+    vectors = points.set_index("key")["value"].map(json.loads)
+    assert vectors["dso/beta"][1:] == approx([0.1 + 0.01 * hour for hour in range(24)])
+    assert vectors["feeder/voltage_pu"].iloc[9] == approx([9, *[shop_voltage_pu(200)] * 3], abs=1e-5)
+
+
+def test_an_outside_dso_that_the_user_starts_sets_prices_and_limits_under_helics_run(tmp_path):
+    limit = 'federate.publications["outside-dso/controls"].publish(\'{"max_kw": {"depot": 250}}\')\n    if federate'
+    script(tmp_path, "outside_dso", ("if federate", limit), ("4e-5", "0"))
+    runner = export(write_study(tmp_path, customers=FLEET, strategies=["outside"]), tmp_path / "out")
+    mine = subprocess.Popen([sys.executable, tmp_path / "mine.py", tmp_path / "out/outside/outside-dso.helics.json"])
+    try:
+        subprocess.run([Path(sys.executable).parent / "helics", "run", "--path", runner], timeout=200, check=True)
+        assert mine.wait(20) == 0
+    finally:
+        mine.kill()
+    sites = report(tmp_path / "out").table("outside", "sites")
+    assert by_clock(sites, "ev_kw")["08:00":"11:00"].tolist() == approx([250, 250, 250, 50])
+
+
+@pytest.mark.parametrize(
+    ("example", "change", "message"),
+    [
+        (
+            "outside_site",
+            ("federate.enter_ex", 'federate.register_subscription("sites/depot/setpoint")\nfederate.enter_ex'),
+            "setpoint",
+        ),
+        pytest.param(
+            "outside_site",
+            ('for site in about["sites"]:', 'for site in about["sites"] * (step != 3):'),
+            "mine did not publish mine/depot/p_kw in time for 2019-07-01T03:00",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "outside_site",
+            (".publish(0.0)", '.publish(float("nan"))'),
+            "q_kvar .* not a number",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "outside_site", ("LEAST_PU = 0.96", "1 / 0"), "mine failed.*ZeroDivisionError", marks=pytest.mark.slow
+        ),
+        pytest.param(
+            "outside_site",
+            ("LEAST_PU = 0.96", "input_ = __import__('time').sleep(99)"),
+            "mine has held up the run",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "outside_dso", ('day["steps"]', "3"), "`alpha` has 3 values for a site, where 24", marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_a_faulty_one_stops_the_run_by_name(tmp_path, example, change, message):
+    command = script(tmp_path, example, change)
+    sections = {"outside": {"mine": {"sites": ["depot"], "command": command}}}
+    if example == "outside_dso":
+        sections = {"strategies": [{"outside": {"command": command}}]}
+    if "held up" in message:
+        sections["run"] = {"stall_timeout": "8s"}
+    with pytest.raises(RunError, match=message):
+        run(write_study(tmp_path, **sections), tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("outside", "message"),
+    [
+        ({"a": {"sites": ["depo"]}}, r"study.yaml:\d+: the study has no site 'depo'; did you mean 'depot'"),
+        ({"a": {"sites": ["depot"]}, "b": {"sites": ["depot"]}}, "already handed to 'a'"),
+        ({"feeder": {}}, "uses the name"),
+        ({"../a": {}}, "cannot name a federate"),
+    ],
+)
+def test_bad_keys_are_refused(tmp_path, outside, message):
+    with pytest.raises(InputError, match=message):
+        export(write_study(tmp_path, outside=outside), tmp_path / "out")
