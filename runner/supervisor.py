@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 
+from feederlab.hardware.control import SAFE_TIMEOUT_S
 from feederlab.supervision.processes import single_threaded_environment
 from feederlab.supervision.watchdog import Watchdog
 
@@ -15,6 +16,7 @@ OnProgress = Callable[[str, float], None]
 """Called with a strategy's label and the share of its steps that are done."""
 
 _POLL_S = 0.1
+_BRIDGE_GRACE_S = SAFE_TIMEOUT_S + 4
 
 
 def usable_cores() -> int:
@@ -91,11 +93,17 @@ class _Running:
 
     def _end_children(self, grace_s: float) -> None:
         """Killing loses nothing: a federate writes each day whole or not at all."""
-        deadline_s = time.monotonic() + grace_s
-        while time.monotonic() < deadline_s and any(child.poll() is None for child in self._children.values()):
-            time.sleep(0.01)
+        self._wait(grace_s)
+        for name, child in self._children.items():
+            child.terminate() if name in self._federation.bridges else child.kill()
+        self._wait(_BRIDGE_GRACE_S)
         for child in self._children.values():
             child.kill()
         for child in self._children.values():
             child.wait()
         self._children.clear()
+
+    def _wait(self, timeout_s: float) -> None:
+        deadline_s = time.monotonic() + timeout_s
+        while time.monotonic() < deadline_s and any(child.poll() is None for child in self._children.values()):
+            time.sleep(0.01)

@@ -39,9 +39,16 @@ def read_entries(folder: StrategyFolder, device: str) -> Iterator[Entry]:
             yield Entry(**json.loads(line))
 
 
-def unsafe_file(folder: StrategyFolder, device: str) -> Path:
-    """Is there, and says why, for as long as the device has not confirmed that it is left at its safe setting."""
-    return folder.fault.with_name(f"{device}-unsafe.txt")
+def write_unsafe(folder: StrategyFolder, device: str, cause: str | None) -> None:
+    """Why the device has not confirmed that it is left at its safe setting, or None once it has."""
+    folder.journal.mkdir(exist_ok=True)
+    _path(folder, device).with_suffix(".txt").write_text(cause or "", encoding="utf-8")
+
+
+def read_unsafe(folder: StrategyFolder, device: str) -> str | None:
+    with suppress(FileNotFoundError):
+        return _path(folder, device).with_suffix(".txt").read_text(encoding="utf-8") or None
+    return None
 
 
 def _path(folder: StrategyFolder, device: str) -> Path:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from feederlab.hardware.device import Status
-from feederlab.hardware.journal import read_entries, unsafe_file
+from feederlab.hardware.journal import read_entries, read_unsafe
 from feederlab.results.folder import StrategyFolder
 from feederlab.study.calendar import Calendar, timespec_for
 
@@ -25,12 +25,15 @@ def write_hardware(folder: StrategyFolder, manifest: dict[str, Any], calendar: C
         table.to_parquet(folder.table("hardware"), index=False)
 
 
+def unsafe_devices(folder: StrategyFolder, manifest: dict[str, Any]) -> dict[str, str]:
+    """Those that did not confirm their safe setting, and why."""
+    return {name: cause for name in manifest["study"].get("hardware", {}) if (cause := read_unsafe(folder, name))}
+
+
 def hardware_warnings(folder: StrategyFolder, manifest: dict[str, Any]) -> Iterator[str]:
     """Also of a run that did not finish."""
-    for name in manifest["study"].get("hardware", {}):
-        if (path := unsafe_file(folder, name)).exists():
-            cause = path.read_text(encoding="utf-8")
-            yield f"{folder.label}: check the device {name}, which has not confirmed its safe setting: {cause}"
+    for name, cause in manifest.get("unsafe_devices", {}).items():
+        yield f"{folder.label}: check the device {name}, which has not confirmed its safe setting: {cause}"
     if not folder.table("hardware").exists():
         return
     for name, steps in pd.read_parquet(folder.table("hardware")).groupby("device", sort=False):

@@ -22,16 +22,16 @@ def single_threaded_environment() -> dict[str, str]:
     return {**os.environ, **ONE_THREAD}
 
 
-def die_with_parent() -> None:
-    """End this process when its parent ends, even if the parent is killed outright."""
+def die_with_parent(*, tidies_up: bool = False) -> None:
+    """End this process when its parent ends, even if the parent is killed outright. If it `tidies_up`, by SIGTERM."""
     parent = os.getppid()
     if sys.platform == "linux":  # the kernel acts even while native code holds the interpreter
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM if tidies_up else signal.SIGKILL)
         return
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(1)
-        os._exit(1)
+        signal.raise_signal(signal.SIGTERM) if tidies_up else os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

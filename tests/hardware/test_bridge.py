@@ -1,0 +1,113 @@
+"""Devices in whole federations, with real HELICS and GridLAB-D."""
+
+import secrets
+import signal
+import subprocess
+import time
+
+import pandas as pd
+import psutil
+import pytest
+from feederlab.runner import run
+from feederlab.runner.harvest import UnfinishedError
+
+from feederlab.results.folder import StrategyFolder
+from feederlab.supervision.status import read_status
+from kit import COMMAND, fleet, shop_voltage_pu, write_study
+
+pytestmark = pytest.mark.slow
+
+PATIENT = {"speed": 100, "on_overrun": "abort", "max_late": "60s"}
+
+
+def study(folder, devices, real_time=PATIENT, duration="4s", **sections):
+    """Each device has a site of its name at `shop`, which asks for 200 kW throughout."""
+    customers = {
+        "sites": [{"name": name, "bus": "shop", "class": "fleet"} for name in devices],
+        "classes": {"fleet": fleet(10, 20, 400, meter="separate")},
+    }
+    usual = {"limits_kw": [0, 15], "safe_kw": 1, "copies": 10, "fallback_after": "10min"}
+    return write_study(
+        folder,
+        period={"start": "2019-07-01 12:00", "days": None, "duration": duration, "step": "1s"},
+        feeder={"tolerance_pu": 1e-8},
+        customers=customers,
+        real_time=real_time,
+        hardware={name: {"site": name, **usual, **keys} for name, keys in devices.items()},
+        **{"strategies": ["uncontrolled"], **sections},
+    )
+
+
+def test_devices_that_draw_less_than_told_set_the_voltage_for_one_strategy_at_a_time(tmp_path, bench, monkeypatch):
+    password = secrets.token_hex(8)
+    monkeypatch.setenv("CHARGER_PASSWORD", password)
+    inverter, modbus = bench.modbus(draws=0.6, power_factor=0.8)
+    charger, ocpp = bench.ocpp({"password_env": "CHARGER_PASSWORD"}, password.encode(), draws=0.4)
+    path = study(tmp_path, {"inverter": modbus, "charger": ocpp}, strategies=["uncontrolled", "day-ahead"])
+    results = run(path, tmp_path / "out", jobs=2)
+
+    expected_pu = shop_voltage_pu(0.6 * 150 + 0.4 * 150, 0.75 * 0.6 * 150)
+    assert expected_pu - shop_voltage_pu(400) > 0.02
+    for label in ("uncontrolled", "day-ahead"):
+        assert results.table(label, "voltages")["voltage_pu"].to_numpy() == pytest.approx(expected_pu, abs=2e-5)
+        steps = results.table(label, "hardware").query("device == 'inverter'")
+        assert steps[["setpoint_kw", "sent_kw", "measured_kw"]].round(3).to_numpy().tolist() == [[200, 150, 90]] * 4
+        assert steps["voltage_pu"].isna().tolist() == [True, False, False, False]
+    assert inverter.values["voltage_pu"] == pytest.approx(expected_pu, abs=1e-4)
+    first, second = (results.table(label, "timing")["wall_time"] for label in ("uncontrolled", "day-ahead"))
+    assert first.max() < second.min()
+    assert (inverter.setting_kw, charger.setting_kw) == (1, 1)
+    files = [file for file in results.path.rglob("*") if file.is_file()]
+    assert [file for file in files if password.encode() in file.read_bytes()] == []
+
+
+def test_the_shipped_studies_at_once_hold_through_their_faults(tmp_path):
+    names = ("hil-modbus", "hil-ocpp")
+    commands = [[*COMMAND, "run", name, "--out", tmp_path / name] for name in names]
+    runs = [subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) for command in commands]
+    messages = [process.communicate(timeout=300)[1].decode() for process in runs]
+    for name, process, message in zip(names, runs, messages, strict=True):
+        assert process.returncode == 0, message
+        assert "charger gave no usable reading in" in message
+        steps = pd.read_parquet(tmp_path / name / "uncontrolled" / "hardware.parquet")
+        fresh, held = steps[steps["status"] == "fresh"], steps[steps["status"] != "fresh"]
+        assert len(steps) == 15 and len(fresh) and "late" in set(held["status"])
+        assert fresh["measured_kw"].to_numpy() == pytest.approx(0.8 * fresh["sent_kw"].to_numpy(), abs=0.02)
+        assert held["held"].all() and held["measured_kw"].isna().all() and not fresh["held"].any()
+        assert steps["p_kw"].tolist() == steps["measured_kw"].ffill().fillna(0).tolist()
+        assert pd.read_parquet(tmp_path / name / "uncontrolled" / "timing.parquet")["start_late_s"][5:].min() < 1
+
+
+def test_abort_stops_at_nonsense_and_leaves_every_device_safe(tmp_path, bench):
+    faulty, modbus = bench.modbus(nonsense_at=3)
+    sound, ocpp = bench.ocpp()
+    with pytest.raises(UnfinishedError, match=r"faulty failed: no usable reading at .*12:00:02.*nonsense") as raised:
+        run(study(tmp_path, {"faulty": modbus, "sound": ocpp}), tmp_path / "out")
+    steps = raised.value.results.table("uncontrolled", "hardware").query("device == 'faulty'")
+    assert steps["status"].tolist() == ["fresh", "fresh", "nonsense"]
+    assert steps["p_kw"].isna().tolist() == [False, False, True]
+    assert (faulty.setting_kw, sound.setting_kw, raised.value.results.warnings) == (1, 1, [])
+
+
+@pytest.mark.parametrize(
+    ("victim", "number"), [("launcher", signal.SIGINT), ("launcher", signal.SIGKILL), ("bridge", signal.SIGKILL)]
+)
+def test_a_run_that_is_ended_leaves_the_device_safe_or_says_that_it_could_not(tmp_path, bench, victim, number):
+    device, modbus = bench.modbus()
+    path = study(tmp_path, {"charger": modbus}, real_time={"max_late": "60s"}, duration="10min")
+    with subprocess.Popen([*COMMAND, "run", path, "--out", tmp_path / "out"], stderr=subprocess.PIPE) as launcher:
+        try:
+            while device.setting_kw != 15:
+                assert launcher.poll() is None
+                time.sleep(0.02)
+            bridge = psutil.Process(read_status(StrategyFolder(tmp_path / "out" / "uncontrolled"), "charger").pid)
+            (launcher if victim == "launcher" else bridge).send_signal(number)
+            message = launcher.communicate(timeout=60)[1].decode()
+        finally:
+            launcher.kill()
+    deadline_s = time.monotonic() + 30
+    while victim == "launcher" and device.setting_kw != 1 and time.monotonic() < deadline_s:
+        time.sleep(0.02)
+    assert launcher.returncode != 0
+    assert device.setting_kw == (1 if victim == "launcher" else 15)
+    assert ("has not confirmed its safe setting" in message) == (victim == "bridge")
