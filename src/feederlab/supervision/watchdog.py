@@ -47,9 +47,9 @@ class Watchdog:
         self._last_call_s = now_s
 
     def _ending(self, gone: set[str], exit_codes: dict[str, int]) -> str | None:
-        for name, status in self.statuses.items():
-            if status.state == "failed":
-                return f"{name} failed: {status.activity}"
+        if failed := {name: status for name, status in self.statuses.items() if status.state == "failed"}:
+            first = min(failed, key=lambda name: failed[name].time_s)  # a later one may only have lacked its values
+            return f"{first} failed: {failed[first].activity}"
         for name in (name for name in self._names if name in gone):
             last = self.statuses.get(name)
             if last is None or last.state in ("working", "waiting"):
