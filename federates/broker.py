@@ -40,10 +40,10 @@ def _start(process: Process) -> tuple[Any, Meeting]:
     setup, settled = process.inputs.setup, Meeting.settled(process.folder)
     for _ in range(1 if settled else ATTEMPTS):
         meeting = settled or Meeting.anywhere(setup)
-        options = f"-f{len(setup.federate_names())} --port={meeting.port} {meeting.shared_options}"
+        options = f"-f{len(setup.federate_names())} {meeting.broker_options}"
         try:
             broker = helics.helicsCreateBroker(
-                "zmq", "", f"{options} --networktimeout=2s --terminate_on_error --error_on_unmatched"
+                meeting.core_type, "", f"{options} --networktimeout=2s --terminate_on_error --error_on_unmatched"
             )
         except helics.HelicsException as error:  # another broker took the port just now
             log.info("port %d: %s", meeting.port, error)

@@ -12,6 +12,7 @@ import numpy as np
 from feederlab.arrays import Floats
 from feederlab.errors import RunError
 from feederlab.supervision.interface import Keys
+from feederlab.supervision.meeting import Meeting
 from feederlab.supervision.status import read_status
 from feederlab.supervision.watchdog import BROKER
 
@@ -21,6 +22,7 @@ TURN_S = 0.1
 OPENING = -1
 CONTROLS = "dso/controls"
 
+_ALARM_S = 0.5  # for its thread to send it
 _LARGEST = 1e15
 """HELICS reads what is not a number as -1e49."""
 
@@ -54,8 +56,8 @@ class Link:
         self.step = OPENING
         """That of its latest turn."""
         process.status.update(state="waiting", activity="joining the federation")
-        info = helics.helicsCreateFederateInfo()
-        helics.helicsFederateInfoSetCoreTypeFromString(info, "zmq")
+        info, meeting = helics.helicsCreateFederateInfo(), Meeting.settled(process.folder)
+        helics.helicsFederateInfoSetCoreTypeFromString(info, meeting.core_type if meeting else "zmq")
         helics.helicsFederateInfoSetCoreInitString(info, f"--federates=1 {broker_options(process)}")
         helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_UNINTERRUPTIBLE, True)
         helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_TERMINATE_ON_ERROR, True)
@@ -144,12 +146,19 @@ class Link:
             raise RunError(f"{key.partition('/')[0]} did not publish {key} in time for {self._calendar.stamp_of(step)}")
         return self._inputs[key]
 
+    def raise_alarm(self, message: str) -> None:
+        """The watchdog cannot see this host, so HELICS must bring the others down."""
+        helics.helicsFederateGlobalError(self._federate, 1, message)
+        time.sleep(_ALARM_S)
+
     def leave(self) -> None:
         helics.helicsFederateDisconnect(self._federate)
 
 
 def broker_options(process: Process) -> str:
     """With which a core joins the broker, once that is there."""
+    if "host" in process.manifest and (meeting := Meeting.settled(process.folder)):
+        return meeting.core_options
     deadline_s = time.monotonic() + process.inputs.setup.stall_timeout_s
     while not ((broker := read_status(process.folder, BROKER)) and broker.connection):
         if time.monotonic() > deadline_s:
@@ -169,7 +178,12 @@ def joined(
     """A federate that raises never leaves in good order, so the others cannot run on without it."""
     try:
         link = Link(process, publishes, subscribes, opening, tells)
-        yield link
+        try:
+            yield link
+        except Exception as error:
+            if "host" in process.manifest and not isinstance(error, helics.HelicsException):
+                link.raise_alarm(f"{process.name} on {process.manifest['host']} failed: {error}")
+            raise
         link.leave()
     except helics.HelicsException as error:
         raise FederationStoppedError(f"HELICS says: {error}") from error

@@ -1,4 +1,4 @@
-"""Stands for an outside federate before the watchdog: it runs the study's command, or waits for the user's own."""
+"""Stands for a federate that the watchdog cannot see: it runs the study's command, or else only waits."""
 
 import os
 import subprocess
@@ -18,11 +18,11 @@ _LAST_WORDS = 300
 
 
 def stand_in(process: Process) -> None:
-    config, launch = process.folder.helics_config(process.name), process.manifest["launches"][process.name]
+    config, launch = process.folder.helics_config(process.name), process.manifest["launches"].get(process.name)
     process.status.update(state="waiting", activity="waiting for the broker", time_s=UNKNOWN_TIME_S)
     broker_options(process)
-    if launch["command"] is None:
-        log.info("start the federate yourself, with %s", config)
+    if not (launch and launch["command"]):
+        log.info("waiting for it to be started %s", f"with {config}" if launch else "on its host")
         process.status.update(activity="waiting for the run to end")
         while not ((dso := read_status(process.folder, "dso")) and dso.state == "finished"):
             time.sleep(_POLL_S)

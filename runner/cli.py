@@ -43,6 +43,7 @@ class Role(StrEnum):
     DSO = "dso"
     CUSTOMERS = "customers"
     FEEDER = "feeder"
+    HARDWARE = "hardware"
 
 
 StudyArgument = Annotated[str, typer.Argument(help="A study file, or a shipped study's name such as ieee13.")]
@@ -98,6 +99,8 @@ def export(
     with exit_codes():
         runner = commands.export(study, out, strategy, overwrite=overwrite, on_note=terminal.print_note)
     terminal.out.print(f"Next:\n  helics run --path {shlex.quote(str(runner))}")
+    for path in sorted(runner.parent.glob("hosts.d/*")):
+        terminal.out.print(f"  and on {path.name}, with a copy of {path}: helics run --path runner.json")
     terminal.out.print(f"  feederlab report {shlex.quote(str(runner.parent))}")
 
 

@@ -6,10 +6,12 @@ from pathlib import Path
 
 from feederlab.errors import InputError, Place
 from feederlab.results.folder import ResultFolder
+from feederlab.study.hosts import Hosts
 from feederlab.study.prepare import PreparedStudy, prepare_study
 from feederlab.study.resolve import ResolvedStudy, resolve_study
 
 from .harvest import Results, UnfinishedError, harvest, is_running
+from .hosts import spread
 from .shipped import find_study
 from .staging import Federation, stage, write_helics_runner
 from .supervisor import OnProgress, supervise, usable_cores
@@ -49,6 +51,8 @@ def run_resolved(
 ) -> Results:
     """As `run`, for a study that has been read."""
     federations = _stage(resolved, results, overwrite, on_note)
+    if any(not device.simulate for device in resolved.study.hardware.values()):
+        jobs = 1  # a real device serves one strategy at a time
     try:
         supervise(federations, max(jobs or usable_cores(), 1), on_progress)
     except KeyboardInterrupt:
@@ -72,8 +76,9 @@ def export(
     if len(resolved.strategies) > 1:
         labels = ", ".join(entry.label for entry in resolved.strategies)
         raise InputError.at(resolved.document.place("strategies"), f"choose one strategy to export: {labels}")
-    (federation,) = _stage(resolved, results, overwrite, on_note)
-    write_helics_runner(federation, results.helics_runner)
+    hosts = resolved.study.hosts
+    (federation,) = _stage(resolved, results, overwrite, on_note, hosts)
+    write_helics_runner(spread(results, federation, hosts) if hosts else federation, results.helics_runner)
     return results.helics_runner
 
 
@@ -82,14 +87,18 @@ def report(folder: str | Path) -> Results:
     return harvest(ResultFolder(Path(folder).resolve()))
 
 
-def _stage(resolved: ResolvedStudy, results: ResultFolder, overwrite: bool, on_note: OnNote | None) -> list[Federation]:
+def _stage(
+    resolved: ResolvedStudy, results: ResultFolder, overwrite: bool, on_note: OnNote | None, hosts: Hosts | None = None
+) -> list[Federation]:
     labels = [entry.label for entry in resolved.strategies]
     # Checked before the survey, which can be long.
     if results.earlier_results(labels, overwrite=overwrite) and any(map(is_running, results.strategies())):
         raise InputError.at(Place(results.path), "another run is writing to this folder")
     prepared = prepare_study(resolved)
     tell_notes(prepared, on_note)
-    return stage(prepared, results, overwrite=overwrite)
+    if resolved.study.hosts and not hosts and on_note:
+        on_note("`hosts` is for `feederlab export`; here every federate runs on this machine")
+    return stage(prepared, results, overwrite=overwrite, hosts=hosts)
 
 
 def tell_notes(prepared: PreparedStudy, on_note: OnNote | None) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 
 from feederlab.errors import InputError, Place, RunError, suggestion
-from feederlab.hardware.table import hardware_warnings, write_hardware
+from feederlab.hardware.table import hardware_warnings, unsafe_devices, write_hardware
 from feederlab.network.gauges import Limit
 from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder
@@ -22,6 +22,7 @@ from feederlab.results.timing import timing_warnings, write_timing
 from feederlab.study.setup import Inputs
 from feederlab.supervision.status import Status, read_status
 
+from .hosts import gather
 from .page import write_report
 
 _SITES_NAMED = 5
@@ -94,12 +95,16 @@ def _harvest_strategy(folder: StrategyFolder) -> None:
         return
     inputs = Inputs.load(folder.inputs).for_manifest(manifest)
     setup = inputs.setup
+    silent_hosts = gather(folder)
     days = days_written(folder, ["dso", *setup.customer_groups()])
     if days:
         write_tables(folder, inputs, days)
     write_timing(folder, setup.calendar)
     write_hardware(folder, manifest, setup.calendar)
+    manifest["unsafe_devices"] = unsafe_devices(folder, manifest)
     error = _why_unfinished(folder, setup.federate_names())
+    if error is None and silent_hosts:
+        error = f"copy hosts.d/{silent_hosts[0]} back from that host, and report again"
     if error is None and days < setup.calendar.days:
         error = "part of its journal is missing"
     folder.write_manifest(manifest | {"finished": error is None, "days_finished": days, "error": error})

@@ -4,6 +4,7 @@ from typing import Any
 
 from feederlab.results.folder import StrategyFolder, write_json
 from feederlab.strategies.base import Strategy
+from feederlab.study.hosts import Hosts
 from feederlab.study.outside import OUTSIDE_DSO, Launched
 from feederlab.study.schema import Study
 from feederlab.study.setup import Setup
@@ -12,14 +13,20 @@ from feederlab.supervision.meeting import Meeting
 
 
 def stage_outside(
-    study: Study, strategy: Strategy, setup: Setup, folder: StrategyFolder, others: list[StrategyFolder]
+    study: Study,
+    strategy: Strategy,
+    setup: Setup,
+    folder: StrategyFolder,
+    others: list[StrategyFolder],
+    hosts: Hosts | None,
 ) -> dict[str, dict[str, Any]]:
     """Writes each one's HELICS config, and gives how it is launched. `others` may run at the same time."""
     launches: dict[str, Launched] = {name: found for name, found in study.outside.items() if name in setup.outside}
     if isinstance(strategy, Launched):
         launches[OUTSIDE_DSO] = strategy
-    if launches:
+    if launches or hosts:
         meeting = Meeting.anywhere(setup, [found.port for other in others if (found := Meeting.settled(other))])
+        meeting = meeting.across(hosts) if hosts else meeting
         meeting.settle(folder)
         history_steps = setup.calendar.with_history(study.history_days_for(strategy)).steps - setup.calendar.steps
         for name in launches:

@@ -22,6 +22,7 @@ from feederlab.results.folder import ResultFolder, StrategyFolder, write_json
 from feederlab.strategies.base import LoadResponsive
 from feederlab.strategies.choice import describe_strategy
 from feederlab.strategies.tariff import Tariff
+from feederlab.study.hosts import Hosts
 from feederlab.study.outside import Launched
 from feederlab.study.prepare import PreparedStudy
 from feederlab.study.setup import Setup
@@ -52,7 +53,9 @@ class Federation:
     """The processes that must be given time to leave a device safe."""
 
 
-def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = False) -> list[Federation]:
+def stage(
+    prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = False, hosts: Hosts | None = None
+) -> list[Federation]:
     resolved, setup = prepared.resolved, prepared.inputs.setup
     labels = [entry.label for entry in resolved.strategies]
     input_files = _input_files(prepared)
@@ -99,7 +102,9 @@ def stage(prepared: PreparedStudy, results: ResultFolder, *, overwrite: bool = F
             resolved.retail.by_label[entry.label].save(folder.tariffs)
         is_outside = isinstance(entry.strategy, Launched)
         own_setup = setup.for_strategy(has_vehicles=entry.strategy.has_vehicles, has_outside_dso=is_outside)
-        launches = stage_outside(resolved.study, entry.strategy, own_setup, folder, [f.folder for f in federations])
+        launches = stage_outside(
+            resolved.study, entry.strategy, own_setup, folder, [f.folder for f in federations], hosts
+        )
         classes = resolved.study.customers.classes if entry.strategy.has_vehicles else {}
         federations.append(Federation(folder, own_setup, _commands(folder, own_setup, launches), list(hardware)))
         own = {
@@ -130,12 +135,14 @@ def write_helics_runner(federation: Federation, path: Path) -> None:
     write_json(path, {"name": folder.label, "logging_path": str(folder.path), "federates": federates})
 
 
-def _commands(folder: StrategyFolder, setup: Setup, launched: Collection[str]) -> dict[str, list[str]]:
-    def module(name: str) -> str:
-        return "outside" if name in launched else "hardware" if name in setup.outside else name.partition("-")[0]
+def role_of(name: str, setup: Setup, launched: Collection[str] = ()) -> str:
+    """The module of `federates` that a process runs."""
+    return "outside" if name in launched else "hardware" if name in setup.outside else name.partition("-")[0]
 
+
+def _commands(folder: StrategyFolder, setup: Setup, launched: Collection[str]) -> dict[str, list[str]]:
     return {
-        name: module_command(f"feederlab.federates.{module(name)}", str(folder.path), name)
+        name: module_command(f"feederlab.federates.{role_of(name, setup, launched)}", str(folder.path), name)
         for name in ("broker", *setup.federate_names())
     }
 

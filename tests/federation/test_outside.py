@@ -28,7 +28,7 @@ def script(folder, example, *changes):
 
 
 def test_a_script_acts_as_a_site_and_helics_recorder_captures_prices_and_voltages(tmp_path):
-    recorder = [str(HELICS_BIN / "helics_recorder"), "{config}", "--output={folder}/recorded.json"]
+    recorder = [str(HELICS_BIN / "helics_recorder"), "--config-file={config}", "--output={folder}/recorded.json"]
     outside = {"mine": {"sites": "depot", "command": script(tmp_path, "outside_site")}, "tape": {"command": recorder}}
     results = run(write_study(tmp_path, customers=FLEET, outside=outside), tmp_path / "out")
     # 400 kW pulls the voltage under 0.96 pu, so the script halves the next step, and the fleet catches up after it.

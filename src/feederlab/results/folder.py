@@ -12,7 +12,7 @@ RESULTS_FORMAT = 3
 """Earlier versions lack some tables and columns, whose figures are then left blank."""
 
 _SHARED_ENTRIES = ("inputs", "summary.csv", "report.html", "runner.json")
-_LATER_ENTRIES = ("savings.csv", "unusable_records.csv")
+_LATER_ENTRIES = ("savings.csv", "unusable_records.csv", "hosts.d")
 """In a folder of version 1 or 2, files of these names are the user's."""
 
 
@@ -125,6 +125,10 @@ class ResultFolder:
     @property
     def helics_runner(self) -> Path:
         return self.path / "runner.json"
+
+    def on_host(self, host: str) -> "ResultFolder":
+        """The part that another host runs."""
+        return ResultFolder(self.path / "hosts.d" / host)
 
     def strategies(self) -> list[StrategyFolder]:
         if not self.index.is_file():

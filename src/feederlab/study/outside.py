@@ -9,7 +9,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from feederlab.errors import suggestion
-from feederlab.study.spec import Spec, StudyPath
+from feederlab.study.spec import OneOrMore, Spec, StudyPath
 
 OUTSIDE_DSO = "outside-dso"
 
@@ -39,9 +39,7 @@ class Launched(Spec):
 class OutsideFederate(Launched):
     """One with no sites only looks on."""
 
-    sites: Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)] = Field(
-        default_factory=list
-    )
+    sites: OneOrMore[str] = Field(default_factory=list)
 
 
 def handing_problems(sites_by_federate: Mapping[str, Sequence[str]], known: set[str]) -> Iterator[tuple[str, str]]:

@@ -110,6 +110,8 @@ def resolve_study(
             hardware = check_hardware(study, document)
         _check_windows(study, document, problems)
         if sites is not None:
+            for host, problem in study.hosts.problems(study.movable_federates(len(sites))) if study.hosts else ():
+                problems.add(document.place("hosts", "place", host), problem)
             for name, problem in handing_problems(study.outside_federates(), {site.name for site in sites}):
                 problems.add(document.place("outside" if name in study.outside else "hardware", name), problem)
         if model := glm or net:

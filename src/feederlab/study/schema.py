@@ -1,11 +1,10 @@
 """The keys of a study file. docs/study-file.md describes them for users."""
 
 import re
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
     Field,
     NonNegativeFloat,
     NonNegativeInt,
@@ -29,22 +28,17 @@ from feederlab.network.glm.guards import Allowed, Kept
 from feederlab.strategies.base import Strategy
 from feederlab.strategies.choice import choose_strategy, describe_strategy, split_choice, strategy_class
 from feederlab.study.devices import Battery, SitePower, V2gVehicles, WindowText
+from feederlab.study.hosts import Hosts
 from feederlab.study.outside import FederateName, OutsideFederate
 from feederlab.study.period import Period as Period
 from feederlab.study.real_time import RealTime
 from feederlab.study.setup import PEAK_HOURS
-from feederlab.study.spec import Seconds, Spec, StudyFile, StudyPath
+from feederlab.study.spec import OneOrMore, Seconds, Spec, StudyFile, StudyPath
 from feederlab.study.uncertainty import Forecast, MeterErrors, Share
 from feederlab.tariffs.choice import TariffChoice
 
 STUDY_FORMAT = 1
 MAX_CUSTOMER_PROCESSES = 64
-
-
-_Item = TypeVar("_Item")
-_OneOrMore = Annotated[
-    list[_Item], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
-]
 
 
 def _glm_text(value: str) -> str:
@@ -71,16 +65,16 @@ def _case_or_file(value: object, info: ValidationInfo) -> object:
 class Feeder(Spec):
     pandapower: Annotated[str | StudyFile, PlainValidator(_case_or_file), PlainSerializer(str)] | None = None
     glm: StudyFile | None = None
-    search_path: _OneOrMore[StudyPath] | None = None
-    skip_includes: _OneOrMore[str] = Field(default_factory=list)
-    keep: _OneOrMore[Kept] = Field(default_factory=list)
-    allow: _OneOrMore[Allowed] = Field(default_factory=list)
+    search_path: OneOrMore[StudyPath] | None = None
+    skip_includes: OneOrMore[str] = Field(default_factory=list)
+    keep: OneOrMore[Kept] = Field(default_factory=list)
+    allow: OneOrMore[Allowed] = Field(default_factory=list)
     source_voltage_pu: Annotated[float, Field(ge=0.8, le=1.2)] | None = None
     set: dict[str, dict[Annotated[str, AfterValidator(_property_name)], Annotated[str, AfterValidator(_glm_text)]]] = (
         Field(default_factory=dict)
     )
-    loads: _OneOrMore[PowerSource] = Field(default_factory=list)
-    solar: _OneOrMore[PowerSource] = Field(default_factory=list)
+    loads: OneOrMore[PowerSource] = Field(default_factory=list)
+    solar: OneOrMore[PowerSource] = Field(default_factory=list)
     tolerance_pu: Annotated[float, Field(ge=1e-10, le=1e-2)] = 1e-4
 
     @field_validator("glm", "search_path", "skip_includes", "keep", "allow", "set", "tolerance_pu")
@@ -172,7 +166,7 @@ class Placement(Spec):
 class Customers(Spec):
     classes: dict[str, CustomerClass] = Field(default_factory=dict)
     sites: Sites = Field(default_factory=list)
-    place: _OneOrMore[Placement] = Field(default_factory=list)
+    place: OneOrMore[Placement] = Field(default_factory=list)
     total_vehicles: Annotated[int, Field(ge=0, le=10**9)] | None = None
     ignoring_prices: Share = 0.0
     processes: Annotated[int, Field(ge=1, le=MAX_CUSTOMER_PROCESSES)] = 1
@@ -219,9 +213,15 @@ class Study(Spec):
         list[Annotated[Labelled, PlainValidator(_labelled), PlainSerializer(_describe)]], Field(min_length=1)
     ]
     run: Supervision = Supervision()
+    hosts: Hosts | None = None
     outside: dict[FederateName, OutsideFederate] = Field(default_factory=dict)
     hardware: dict[FederateName, Hardware] = Field(default_factory=dict)
     real_time: RealTime | None = None
+
+    def movable_federates(self, sites: int) -> list[str]:
+        """Those that `hosts` may place."""
+        customers = [f"customers-{index + 1}" for index in range(min(self.customers.processes, max(sites, 1)))]
+        return ["feeder", *customers, *self.hardware]
 
     def outside_federates(self) -> dict[str, tuple[str, ...]]:
         """Each one's sites, by its name."""

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 from zoneinfo import available_timezones
 
 from pydantic import (
@@ -88,6 +88,9 @@ def _known_timezone(name: str) -> str:
         raise ValueError(f"{name!r} is not a time zone{hint}")
     return name
 
+
+_Item = TypeVar("_Item")
+OneOrMore = Annotated[list[_Item], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])]
 
 StudyPath = Annotated[Path, AfterValidator(_beside_study)]
 """A path, relative to the study file."""

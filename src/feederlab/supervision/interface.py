@@ -54,7 +54,7 @@ def helics_config(name: str, setup: Setup, meeting: Meeting, history_steps: int)
         about["rated"] = [[asset.name, phase] for asset, phase in layout.rated]
     return {
         "name": name,
-        "coreType": "zmq",
+        "coreType": meeting.core_type,
         "coreInitString": f"--federates=1 {meeting.core_options}",
         "uninterruptible": bool(outputs),
         "terminate_on_error": True,

@@ -4,10 +4,11 @@ import json
 import secrets
 import socket
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from feederlab.errors import RunError
 from feederlab.results.folder import StrategyFolder, write_json
+from feederlab.study.hosts import Hosts
 from feederlab.study.setup import Setup
 
 LOOPBACK = "127.0.0.1"
@@ -23,6 +24,7 @@ class Meeting:
     key: str
     timeout_s: int
     """HELICS's own. It cannot name a culprit, so it comes after the watchdog's."""
+    core_type: str = "zmq"
 
     @classmethod
     def anywhere(cls, setup: Setup, taken: Collection[int] = ()) -> "Meeting":
@@ -37,16 +39,28 @@ class Meeting:
     def settled(cls, folder: StrategyFolder) -> "Meeting | None":
         return cls(**json.loads(folder.meeting.read_bytes())) if folder.meeting.exists() else None
 
+    def across(self, hosts: Hosts) -> "Meeting":
+        """With one connection from each federate to the broker and none back, which a tunnel or a firewall can pass."""
+        return replace(self, address=str(hosts.address), port=hosts.port or self.port, core_type="tcp_ss")
+
     def settle(self, folder: StrategyFolder) -> None:
         write_json(folder.meeting, vars(self))
 
     @property
     def shared_options(self) -> str:
-        return f"--local_interface={LOOPBACK} --brokerkey={self.key} --timeout={self.timeout_s}s"
+        return f"--brokerkey={self.key} --timeout={self.timeout_s}s"
+
+    @property
+    def broker_options(self) -> str:
+        return f"--local_interface={self.address} --port={self.port} {self.shared_options}"
 
     @property
     def core_options(self) -> str:
-        return f"{self.shared_options} --broker_address={self.address} --brokerport={self.port}"
+        options = f"--local_interface={LOOPBACK} --broker_address={self.address} --brokerport={self.port}"
+        # Another host may be started well before this one.
+        return f"{options} {self.shared_options}" + f" --networktimeout={self.timeout_s // 2}s" * (
+            self.core_type != "zmq"
+        )
 
 
 def _is_free(port: int) -> bool:
