@@ -28,7 +28,9 @@ benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/glm_scaling.py
 	$(BIN)/python benchmarks/estimator_fit.py --rows 20
 	$(BIN)/python benchmarks/estimator_slopes.py
+	$(BIN)/python benchmarks/nodal_prices.py
 	$(BIN)/python benchmarks/rescheduling.py
+	$(BIN)/python benchmarks/real_time.py
 	$(BIN)/python benchmarks/design_scaling.py
 
 # Needs uv.
