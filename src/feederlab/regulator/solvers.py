@@ -75,7 +75,8 @@ def solve_afresh(program: Program) -> Optimum:
         highs.run()
         if not (solution := highs.getSolution()).value_valid or highs.getModelStatus() not in _SOLVED:
             raise RunError(f"HiGHS could not plan a household: {highs.getModelStatus().name}")
-        x, info = np.array(solution.col_value[: len(program.cost)]), highs.getInfo()
+        x = np.array(solution.col_value[: len(program.cost)]).clip(program.lower, program.upper) + 0.0  # never -0.0
+        info = highs.getInfo()
         if not (pairs := program.overlaps(x) & ~switched).any():
             return Optimum(x, info.mip_dual_bound if len(switches) else info.objective_function_value, switched)
         switched |= pairs
