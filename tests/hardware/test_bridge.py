@@ -6,13 +6,10 @@ import subprocess
 import time
 
 import pandas as pd
-import psutil
 import pytest
 from feederlab.runner import run
 from feederlab.runner.harvest import UnfinishedError
 
-from feederlab.results.folder import StrategyFolder
-from feederlab.supervision.status import read_status
 from kit import COMMAND, fleet, shop_voltage_pu, write_study
 
 pytestmark = pytest.mark.slow
@@ -78,36 +75,41 @@ def test_the_shipped_studies_at_once_hold_through_their_faults(tmp_path):
         assert pd.read_parquet(tmp_path / name / "uncontrolled" / "timing.parquet")["start_late_s"][5:].min() < 1
 
 
-def test_abort_stops_at_nonsense_and_leaves_every_device_safe(tmp_path, bench):
-    faulty, modbus = bench.modbus(nonsense_at=3)
+def test_abort_leaves_each_device_safe_or_names_it(tmp_path, bench):
+    faulty, modbus = bench.modbus()
+    answer = faulty._answer
+
+    async def dead_after_three_readings(request):
+        is_dead = faulty.values["sample_count"] == 3 and request[0] == 16  # at the next write
+        return None if is_dead else await answer(request)
+
+    faulty._answer = dead_after_three_readings
     sound, ocpp = bench.ocpp()
-    with pytest.raises(UnfinishedError, match=r"faulty failed: no usable reading at .*12:00:02.*nonsense") as raised:
+    with pytest.raises(UnfinishedError, match=r"faulty failed: no usable reading at .*12:00:02.*abort") as raised:
         run(study(tmp_path, {"faulty": modbus, "sound": ocpp}), tmp_path / "out")
     steps = raised.value.results.table("uncontrolled", "hardware").query("device == 'faulty'")
-    assert steps["status"].tolist() == ["fresh", "fresh", "nonsense"]
+    assert steps["status"].tolist() == ["fresh", "fresh", "lost"]
     assert steps["p_kw"].isna().tolist() == [False, False, True]
-    assert (faulty.setting_kw, sound.setting_kw, raised.value.results.warnings) == (1, 1, [])
+    assert sound.setting_kw == 1
+    unsafe, missed = raised.value.results.warnings
+    assert "check the device faulty, which has not confirmed its safe setting" in unsafe
+    assert "1 of 3 steps (1 lost)" in missed
 
 
-@pytest.mark.parametrize(
-    ("victim", "number"), [("launcher", signal.SIGINT), ("launcher", signal.SIGKILL), ("bridge", signal.SIGKILL)]
-)
-def test_a_run_that_is_ended_leaves_the_device_safe_or_says_that_it_could_not(tmp_path, bench, victim, number):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_ending_the_launcher_leaves_the_device_safe(tmp_path, bench, number):
     device, modbus = bench.modbus()
     path = study(tmp_path, {"charger": modbus}, real_time={"max_late": "60s"}, duration="10min")
-    with subprocess.Popen([*COMMAND, "run", path, "--out", tmp_path / "out"], stderr=subprocess.PIPE) as launcher:
+    with subprocess.Popen([*COMMAND, "run", path, "--out", tmp_path / "out"], stderr=subprocess.DEVNULL) as launcher:
         try:
             while device.setting_kw != 15:
                 assert launcher.poll() is None
                 time.sleep(0.02)
-            bridge = psutil.Process(read_status(StrategyFolder(tmp_path / "out" / "uncontrolled"), "charger").pid)
-            (launcher if victim == "launcher" else bridge).send_signal(number)
-            message = launcher.communicate(timeout=60)[1].decode()
+            launcher.send_signal(number)
+            assert launcher.wait(60) != 0
         finally:
             launcher.kill()
     deadline_s = time.monotonic() + 30
-    while victim == "launcher" and device.setting_kw != 1 and time.monotonic() < deadline_s:
+    while device.setting_kw != 1:
+        assert time.monotonic() < deadline_s
         time.sleep(0.02)
-    assert launcher.returncode != 0
-    assert device.setting_kw == (1 if victim == "launcher" else 15)
-    assert ("has not confirmed its safe setting" in message) == (victim == "bridge")

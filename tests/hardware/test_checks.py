@@ -2,8 +2,6 @@
 
 import re
 import secrets
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -83,12 +81,6 @@ def test_without_the_extra_it_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setattr(extra, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"modbus needs pymodbus: pip install 'feederlab\[hardware\]'"):
         check(write(tmp_path, MODBUS))
-
-
-@pytest.mark.slow
-def test_the_command_line_starts_without_the_extra():
-    code = "import sys; sys.modules.update(pymodbus=None, ocpp=None, websockets=None); import feederlab.runner.cli"
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_under_hold_a_silent_device_cannot_fill_a_step():

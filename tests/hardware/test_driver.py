@@ -4,6 +4,7 @@ import logging
 import math
 import secrets
 import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -24,6 +25,12 @@ from kit import COMMAND
 
 STORED_MAP = Path(__file__).parents[1] / "stored" / "register-map-1" / "map.yaml"
 AMPLE_S = 20
+WITHOUT_THE_EXTRA = """
+import sys
+sys.modules.update(pymodbus=None, ocpp=None, websockets=None)
+from feederlab.runner.cli import main
+main()
+"""
 
 
 def driver(reach, **keys):
@@ -154,11 +161,12 @@ def test_a_charger_that_takes_amperes(bench):
 
 
 @pytest.mark.slow
-def test_a_charger_that_reports_unasked_gives_each_reading_once(bench):
-    _, reach = bench.ocpp({"trigger": False}, nonsense_at=1, start_kw=2)
+def test_a_charger_that_reports_unasked_less_often_than_the_steps(bench):
+    _, reach = bench.ocpp({"trigger": False}, start_kw=2)
     with driver(reach, read_only=True) as driving:
-        assert driving.greet().p_kw == 2
-        assert step(driving, 0).status == "nonsense"
+        driving.greet()
+        eventually(lambda: step(driving, 0, deadline_s=0.005).status == "late")
+        assert eventually(lambda: time.sleep(0.3) or step(driving, 0, deadline_s=0.02).reading).p_kw == 2
 
 
 def test_a_wrong_password_is_turned_away_and_never_logged(bench, monkeypatch, caplog):
@@ -242,7 +250,8 @@ def test_a_user_starts_a_device_alone(bench, protocol):
     flags, keys = ["--url", f"ws://127.0.0.1:{port}"], {"charge_point": "charger-1"}
     if protocol == "modbus":
         flags, keys = ["--port", str(port), "--map", STORED_MAP], {"host": "127.0.0.1", "map": STORED_MAP}
-    command = [*COMMAND, "device", protocol, *flags, "--draws", "0.5", "--nonsense-at", "2"]
+    launcher = COMMAND if protocol == "ocpp" else [sys.executable, "-c", WITHOUT_THE_EXTRA]
+    command = [*launcher, "device", protocol, *flags, "--draws", "0.5", "--nonsense-at", "2"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             with driver({protocol: keys | {"port": port}}) as driving:

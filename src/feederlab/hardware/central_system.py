@@ -70,12 +70,12 @@ class CentralSystem:
         profile = profiles.setpoint_profile(self._keys, setpoint_kw, self._fallback_after_s)
         await session.ask(call.SetChargingProfile(self._keys.connector, profile), "the setpoint's charging profile")
 
-    async def read(self) -> Reading:
+    async def read(self, wanted_within_s: float) -> Reading:
         keys, session, asked_s = self._keys, self._connected(), time.monotonic()
         if keys.trigger:
             session.forget_readings()
             await session.ask(call.TriggerMessage("MeterValues", keys.connector), "TriggerMessage (ocpp.trigger)")
-        taken, reading = await session.next_reading(is_due=keys.trigger)
+        taken, reading = await session.next_reading(None if keys.trigger else wanted_within_s)
         taken_s = taken.timestamp()
         if abs(age_s := time.time() - taken_s) > keys.max_age:
             when = f"{abs(age_s):,.0f} s {'ago' if age_s > 0 else 'ahead'}"

@@ -115,19 +115,19 @@ class Control:
         if not await self._is_free(deadline_s):
             return Exchange(Status.LATE, cause="it has not yet answered an earlier request")
         self._sent_kw = None
-        task = self._launch(self._converse(setpoint_kw, voltage_pu))
+        task = self._launch(self._converse(setpoint_kw, voltage_pu, started_s + deadline_s))
         if not await self._is_free(started_s + deadline_s - time.monotonic()):
             return Exchange(Status.LATE, self._sent_kw, cause=f"it did not answer within {deadline_s:.3g} s")
         outcome: Exchange = task.result()
         return replace(outcome, sent_kw=self._sent_kw, answer_s=time.monotonic() - started_s)
 
-    async def _converse(self, setpoint_kw: float | None, voltage_pu: float | None) -> Exchange:
+    async def _converse(self, setpoint_kw: float | None, voltage_pu: float | None, due_s: float) -> Exchange:
         try:
             if setpoint_kw is not None:
                 await self._send(setpoint_kw, voltage_pu)
                 self._sent_kw = setpoint_kw
                 await asyncio.sleep(self._keys.settle_s)
-            reading = await self._device.read()
+            reading = await self._device.read(due_s - time.monotonic())
         except DeviceError as error:
             return Exchange(error.status, cause=str(error))
         low_kw, high_kw = self._keys.believed_kw

@@ -40,8 +40,8 @@ class Device(Protocol):
     async def send(self, setpoint_kw: float, safe_kw: float, voltage_pu: float | None) -> None:
         """First make sure, where the protocol can, that the device falls back to `safe_kw` by itself."""
 
-    async def read(self) -> Reading:
-        """A measurement that has not been given before."""
+    async def read(self, wanted_within_s: float) -> Reading:
+        """A measurement that has not been given before. One that it has asked for is awaited even if it is late."""
 
     async def make_safe(self, safe_kw: float) -> None: ...
 

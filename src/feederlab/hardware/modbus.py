@@ -45,7 +45,7 @@ class ModbusDevice:
             await self._write("voltage_pu", voltage_pu)
         await self._write("setpoint_kw", setpoint_kw)
 
-    async def read(self) -> Reading:
+    async def read(self, wanted_within_s: float) -> Reading:
         await self._connect()
         if "sample_count" in self._registers:  # first, so that the powers are at least as new
             before, self._sample_count = self._sample_count, await self._read("sample_count")

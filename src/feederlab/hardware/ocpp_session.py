@@ -63,10 +63,11 @@ class Session(ChargePoint):
         self._news = None
         self._has_news.clear()
 
-    async def next_reading(self, *, is_due: bool) -> tuple[datetime, Reading]:
-        """The newest that has not been taken. A charger that owes one and stays silent is cut off."""
-        hint = "; add it to its MeterValuesSampledData" if self._lacks_power else ""
-        await self._in_time(self._has_news.wait(), f"it sent no Power.Active.Import{hint}", cuts_off=is_due)
+    async def next_reading(self, unasked_within_s: float | None) -> tuple[datetime, Reading]:
+        """The newest that has not been taken. With None, the charger owes one, and is cut off if it stays silent."""
+        if self._news is None:
+            hint = "; add it to its MeterValuesSampledData" if self._lacks_power else ""
+            await self._in_time(self._has_news.wait(), f"it sent no Power.Active.Import{hint}", unasked_within_s)
         news = self._news
         self.forget_readings()
         if isinstance(news, DeviceError):
@@ -74,10 +75,11 @@ class Session(ChargePoint):
         assert news
         return news
 
-    async def _in_time(self, work: Awaitable[_Result], silence: str, *, cuts_off: bool = True) -> _Result:
+    async def _in_time(self, work: Awaitable[_Result], silence: str, patience_s: float | None = None) -> _Result:
         result, closed = asyncio.ensure_future(work), asyncio.ensure_future(self._closed.wait())
+        timeout_s = ANSWER_TIMEOUT_S if patience_s is None else min(patience_s, ANSWER_TIMEOUT_S)
         try:
-            done, _ = await asyncio.wait([result, closed], timeout=ANSWER_TIMEOUT_S, return_when="FIRST_COMPLETED")
+            done, _ = await asyncio.wait([result, closed], timeout=timeout_s, return_when="FIRST_COMPLETED")
         finally:
             result.cancel()
             closed.cancel()
@@ -85,7 +87,7 @@ class Session(ChargePoint):
             return result.result()
         if done:
             raise DeviceError(Status.LOST, "it dropped the connection")
-        if cuts_off:  # so that its answer, should it still come, cannot be taken for a later one
+        if patience_s is None:  # so that its answer, should it still come, cannot be taken for a later one
             self.connection.transport.abort()
         raise DeviceError(Status.LATE, silence)
 

@@ -42,6 +42,6 @@ def hardware_warnings(folder: StrategyFolder, manifest: dict[str, Any]) -> Itera
             first = missed["time"].iloc[0].isoformat(timespec=timespec_for(manifest["step_s"]))
             held = ", and its last good one was held" if missed["held"].any() else ""
             yield (
-                f"{folder.label}: {name!s} gave no usable reading in {len(missed):,} of {len(steps):,} steps ({counts}), "
-                f"first {first}{held}; see the hardware table"
+                f"{folder.label}: {name!s} gave no usable reading in {len(missed):,} of {len(steps):,} steps "
+                f"({counts}), first {first}{held}; see the hardware table"
             )
