@@ -30,6 +30,7 @@ def test_links_lead_somewhere(page):
 def test_every_key_strategy_and_column_is_described():
     sections = [kind for kind in vars(schema).values() if isinstance(kind, type) and issubclass(kind, BaseModel)]
     own = [kind for kind in sections if kind.__module__ == schema.__name__ and kind is not schema.Labelled]
+    own += [schema.Period, schema.RealTime]
     keys = {field.alias or name for kind in own for name, field in kind.model_fields.items()}
     options = {name for strategy in BUILT_IN if strategy != "profile" for name in strategy_class(strategy).model_fields}
     errors = [*ForecastError.model_fields, *MeterErrors.model_fields]

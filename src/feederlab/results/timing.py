@@ -17,8 +17,8 @@ def write_timing(folder: StrategyFolder, calendar: Calendar) -> None:
     logged = pd.DataFrame(map(vars, timings))
     table = pd.DataFrame(
         {
-            "time": calendar.index()[logged["step"].to_numpy()],
-            "wall_time": pd.to_datetime(logged["wall_s"], unit="s", utc=True).dt.round("us"),
+            "time": calendar.index()[logged["step"].to_numpy()].as_unit("us"),
+            "wall_time": pd.to_datetime(logged["wall_s"], unit="s", utc=True).dt.as_unit("us"),
             "start_late_s": logged["start_late_s"],
             "end_late_s": logged["end_late_s"],
             "overrun": logged["is_overrun"],

@@ -40,8 +40,8 @@ class Pacer:
         """
         if step == 0:
             yield
-            self._t0_s = time.monotonic()
-            self._log(StepTiming(0, time.time(), 0.0, -self._wall_step_s))
+            wall_s, self._t0_s = time.time(), time.monotonic()
+            self._log(StepTiming(0, wall_s, 0.0, -self._wall_step_s))
             return
         due_s = self._t0_s + step * self._wall_step_s
         self._sleep_until(due_s, step)
