@@ -22,7 +22,12 @@ ALL_THREE = {"charges": ["volumetric", "capacity", "fixed"], "max_fixed_per_year
 
 
 @pytest.mark.parametrize(
-    "rules", [{"net_metering": "net"}, {"net_metering": "both", "peak": "coincident"}, {"ties": "earliest"}]
+    "rules",
+    [
+        {"net_metering": "net"},
+        {"net_metering": "both", "peak": "coincident"},
+        pytest.param({"ties": "earliest"}, marks=pytest.mark.slow),
+    ],
 )
 def test_a_year_on_the_written_tariffs_is_the_bill_in_the_design(tmp_path, rules):
     found = design(random_config(tmp_path, 1, design=ALL_THREE | rules), tmp_path / "out")

@@ -139,6 +139,18 @@ def test_a_submetered_vehicle_cannot_pass_cheap_energy_straight_to_the_home(solv
     assert found.outcome.charges.per_kwh == approx(100 / 365 / (22 + 2 / 0.9))
 
 
+def test_the_search_starts_again_when_other_directions_pay(solve):
+    """Above 17 a kW, the vehicle rather charges in two hours, at 5 / 9 kW, and supplies the home in one."""
+    found = solve(
+        {"home": {"load": day(1), "ev": ev(window="00:00-03:00", daily_kwh=0, charge_efficiency=0.9)}},
+        grid={"sunk_per_year": 63},
+        design={"charges": "capacity"},
+        rates=CHEAP_EV_RATE,
+        options={"v2h": {"rate": "flat", "ev_rate": "ev", "v2h": True}},
+    )
+    assert found.outcome.charges.per_kw_year == approx(63 / (1 + 5 / 9))
+
+
 def daily_cost(scenario):
     (member,) = scenario.members
     return best_choice(member.household, member.option, scenario.days, scenario.rules, Charges()).cost / 365

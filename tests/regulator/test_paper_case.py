@@ -48,6 +48,17 @@ def test_a_coarse_independent_grid_finds_nothing_better(design):
     assert Reference(scenario).best_on_grid(*grid) == approx(found.outcome.total_cost, rel=1e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["base_none", "sensitivity_v2g-submetering"])
+def test_the_independent_program_has_the_same_jumps(name):
+    scenario = scenarios_of(SHIPPED)[f"{name}_prospective_volumetric"]
+    found, reference = solve_scenario(scenario, SearchSpec()), Reference(scenario)
+    assert found.found.at_a_jump
+    below, above = (reference.at(found.outcome.charges.per_kwh + shift, 0) for shift in (-2e-5, 2e-5))
+    assert below[1] / below[2] < 0.999 < 1.001 < above[1] / above[2]
+    assert sum(below[:2]) < found.outcome.total_cost < sum(above[:2])
+
+
 @pytest.mark.validation
 def test_every_scenario_against_a_fine_independent_grid(tmp_path):
     done = cli("design", "submetering", "--out", "out", cwd=tmp_path)

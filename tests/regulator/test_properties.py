@@ -40,8 +40,7 @@ def test_warm_responses_and_their_ties_agree_with_the_independent_program(tmp_pa
     [
         0,
         4,
-        8,
-        *(pytest.param(seed, marks=pytest.mark.slow if seed < 18 else pytest.mark.validation) for seed in range(9, 45)),
+        *(pytest.param(seed, marks=pytest.mark.slow if seed < 18 else pytest.mark.validation) for seed in range(8, 45)),
     ],
 )
 def test_no_tariff_on_an_independent_grid_is_better(tmp_path, seed):
