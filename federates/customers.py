@@ -40,7 +40,7 @@ def charge(process: Process) -> None:
                 link.take_turn(step, Turn.CHARGE, "charging at")
                 if day >= 0 and charging is None:
                     pinned = link.receive_parts("dso/stays_kwh", step, len(setup.device_rows), 0) if has_devices else ()
-                    charging = host.charge(day, _signal(link, setup, group, day, step), pinned)
+                    charging = host.charge(day, _signal(link, setup, group, day, step), *([pinned] if pinned else []))
                     kw = charging.kw
                     if live:
                         live.begin(link, day, charging, _prices(link, setup, group, day, step))

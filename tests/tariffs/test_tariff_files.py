@@ -48,7 +48,7 @@ def test_the_manual_has_every_key_and_shipped_tariff():
 
 
 def test_the_manuals_example_is_valid(tmp_path):
-    (tmp_path / "example.yaml").write_text(re.findall(r"```yaml\n(.*?)```", MANUAL.read_text(), re.DOTALL)[0])
+    (tmp_path / "example.yaml").write_text(re.findall(r"```yaml\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1])
     assert list(read_tariff(tmp_path / "example.yaml").periods) == ["peak", "off-peak"]
 
 

@@ -12,8 +12,8 @@ from feederlab.strategies.controls import Controls
 
 def check_plan(plan: object, day: Day) -> None:
     what, shape = f"the plan for {day.calendar.date_of(day.index)}", day.charging.max_kwh.shape
-    if not isinstance(plan, Plan) or (plan.prices is None and plan.schedule_kwh is None):
-        raise RunError(f"{what} must be a Plan with prices or a schedule")
+    if not isinstance(plan, Plan):
+        raise RunError(f"{what} must be a Plan, and not {type(plan).__name__}")
     arrays = {"schedule_kwh": plan.schedule_kwh} | (vars(plan.prices) if plan.prices else {})
     for name, array in ((name, array) for name, array in arrays.items() if array is not None):
         if not isinstance(array, np.ndarray) or array.shape != shape:
