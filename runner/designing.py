@@ -36,7 +36,7 @@ def design(
 
     from .design_page import write_page
 
-    case, out = resolve.read_case(find_study(config)), Path(out)
+    case, out = resolve.read_case(find_study(config, is_design=True)), Path(out)
     study_files = [] if study is None else [find_study(study).resolve()]
     template = StudyDocument.read(study_files[0]).validate(Study) if study_files else None
     inputs, tariff_files = [*case.files, *study_files], export.tariff_files(list(case.rates))

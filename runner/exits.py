@@ -30,7 +30,7 @@ def exit_codes() -> Iterator[None]:
         terminal.print_error(str(error))
         raise typer.Exit(1) from None
     except KeyboardInterrupt as interrupt:
-        terminal.print_error(f"interrupted by {interrupt}; any finished days are kept, and marked as partial")
+        terminal.print_error(f"interrupted by {interrupt}; a run keeps any finished days, and marks them as partial")
         raise typer.Exit(1) from None
 
 

@@ -34,3 +34,17 @@ def test_a_result_folder_of_version_2(tmp_path):
 
 def test_a_study_of_version_1_with_ratings_and_errors(tmp_path):
     assert_has_the_stored_figures(run(STORED / "study-1-errors" / "study.yaml", tmp_path).summary, "results-2")
+
+
+def test_a_result_folder_of_version_3(tmp_path):
+    results = report(shutil.copytree(STORED / "results-3", tmp_path / "results"))
+    assert_has_the_stored_figures(results.summary, "results-3")
+    assert results.table("retail", "records")["delivered_kwh"].tolist() == pytest.approx([20, 30])
+
+
+def test_a_study_of_version_1_with_devices_and_tariffs(tmp_path):
+    """The figures that do not rest on a tie between equally cheap plans."""
+    summary = run(STORED / "study-1-devices" / "study.yaml", tmp_path).summary
+    columns = ["customer_bills", "ev_revenue", "bill_saving", "ev_energy_kwh", "flexibility"]
+    stored = pd.read_csv(STORED / "results-3" / "summary.csv")
+    pd.testing.assert_frame_equal(summary[columns], stored[columns], check_dtype=False, rtol=1e-4)
