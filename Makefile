@@ -8,15 +8,15 @@ demo: $(INSTALLED)
 	$(BIN)/feederlab run configs/ieee13.yaml --out results/demo --overwrite
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 -m "not slow and not validation"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow and not validation"
 
 # The longer federations, installing from a wheel, and whole studies on the public data.
 test-slow: $(INSTALLED)
-	$(BIN)/pytest -n 2 -m slow
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # The month-long runs behind docs/validation.md, with their figures.
 validate: $(INSTALLED)
-	$(BIN)/pytest -n 2 -m validation -rP
+	$(BIN)/pytest -n 2 --dist worksteal -m validation -rP
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

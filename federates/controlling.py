@@ -29,6 +29,7 @@ class Controlling:
     def ask(self, link: Link, briefing: str) -> str:
         """In the day's first step, for the outside DSO's plan."""
         step = link.step
+        link.forget([_PLAN])
         link.tell(_DAY, briefing)
         link.take_turn(step, Turn.PLAN, "planning the day from", GATHER_S)
         return link.hear_text(_PLAN, step)
@@ -53,8 +54,6 @@ class Controlling:
             return Controls()
         when = self._calendar.stamp_of(step)
         try:
-            return check_controls(
-                Controls.model_validate_json(link.hear_text(_CONTROLS, step)), self._setup.sites, when
-            )
+            return check_controls(Controls.model_validate_json(link.hear_text(_CONTROLS, step)), self._setup, when)
         except ValidationError as error:
             raise RunError(f"{_CONTROLS} for {when} is refused: {first_fault(error)}") from None

@@ -91,10 +91,10 @@ def _collect(
     widths = dict.fromkeys(_READINGS, len(layout.channels)) | {"head": 3, "loading_pu": len(layout.rated)}
     readings = {key: np.empty((steps.stop - steps.start, width)) for key, width in widths.items()}
     for step in range(steps.start, steps.stop):
-        if control:
-            control(step)
-        # Asking for this turn is what lets the customers and the feeder run the step.
         with pacer.step(step - history_steps) if pacer else nullcontext():
+            if control:
+                control(step)
+            # Asking for this turn is what lets the customers and the feeder run the step.
             link.take_turn(step, Turn.READ, "reading the meters at")
         for key, rows in readings.items():
             rows[step - steps.start] = link.receive(f"feeder/{key}", step, rows.shape[1])

@@ -1,7 +1,7 @@
 """A federate's connection to HELICS: whose turn it is, and vectors that carry their step number."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 from typing import Any
@@ -135,6 +135,12 @@ class Link:
 
     def hear_text(self, key: str, step: int) -> str:
         return str(helics.helicsInputGetString(self._fresh(key, step)))
+
+    def forget(self, keys: Iterable[str]) -> None:
+        """HELICS stamps a value with when it arrives, so one that came unasked would pass for the next answer."""
+        for key in keys:
+            helics.helicsInputGetString(self._inputs[key])
+            helics.helicsInputClearUpdate(self._inputs[key])
 
     def is_fresh(self, key: str, step: int) -> bool:
         source = self._inputs[key]

@@ -85,7 +85,8 @@ class Live:
         return self._live.end()
 
     def _ask_outside(self, link: Link, step: int, by_row: dict[int, SiteStep]) -> None:
-        for now in by_row.values():
+        for row, now in by_row.items():
+            link.forget(answered_by_site(self._owners[row], now.site.name))
             values = (now.setpoint_kw, now.setpoint_kvar, float(now.beta[0]), now.voltage_pu or 0.0)
             for key, value in zip(told_to_site(now.site.name), values, strict=False):
                 link.tell(key, value)

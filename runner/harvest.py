@@ -122,6 +122,9 @@ def _why_unfinished(folder: StrategyFolder, federates: list[str]) -> str | None:
     unfinished = {name: status for name, status in statuses.items() if not status or status.state != "finished"}
     if not unfinished:
         return None
+    for name, host in folder.read_manifest().get("away", {}).items():  # this host's watchdog saw only the effects
+        if (status := statuses.get(name)) and status.state == "failed":
+            return f"{name} on {host} failed: {status.activity}"
     if folder.fault.exists():
         return folder.fault.read_text(encoding="utf-8")
     if not any(statuses.values()):

@@ -42,6 +42,7 @@ def test_a_result_folder_of_version_3(tmp_path):
     assert results.table("retail", "records")["delivered_kwh"].tolist() == pytest.approx([20, 30])
 
 
+@pytest.mark.slow
 def test_a_study_of_version_1_with_devices_and_tariffs(tmp_path):
     """The figures that do not rest on a tie between equally cheap plans."""
     summary = run(STORED / "study-1-devices" / "study.yaml", tmp_path).summary

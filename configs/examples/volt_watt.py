@@ -18,9 +18,10 @@ class VoltWatt(DayAhead):
     _shares: dict[str, float] = PrivateAttr(default_factory=dict)
 
     def react(self, step: Step) -> Controls:
-        for site in step.sites:
+        fleets = [site for site in step.sites if not site.has_devices]
+        for site in fleets:
             wanted = np.interp(step.voltage_at(site.meter), [self.none_pu, self.full_pu], [0, 1])
             share = self._shares.get(site.name, 1.0)
             if np.isfinite(wanted):  # a reading may be dropped
                 self._shares[site.name] = share + self.gain * (float(wanted) - share)
-        return Controls(max_kw={site.name: self._shares.get(site.name, 1.0) * site.fleet_kw for site in step.sites})
+        return Controls(max_kw={site.name: self._shares.get(site.name, 1.0) * site.fleet_kw for site in fleets})

@@ -34,6 +34,7 @@ def test_prices_alone_hold_the_limit_with_every_kind_of_device(tmp_path):
     assert metered_kw.to_numpy() == approx(60 + ev_kw + kw - shop["pv_kw"].to_numpy(), abs=0.01)
 
 
+@pytest.mark.slow
 def test_every_other_strategy_serves_them_and_those_with_a_model_hold_the_limit(tmp_path):
     """On the planning model."""
     holding = ["ac-dispatch", "lindistflow", {"lrp-optimal": {"label": "safe", "overestimate": 0.05}}]
@@ -51,6 +52,7 @@ def test_every_other_strategy_serves_them_and_those_with_a_model_hold_the_limit(
     assert [outcome.unmet_kwh for outcome in outcomes] == approx([0] * 7 + [2 * 40, 0])  # the profile gives `yard` none
 
 
+@pytest.mark.slow
 def test_a_battery_mends_an_undervoltage_and_pv_is_curtailed_for_an_overvoltage(tmp_path):
     load = {"daily": [0] * 18 + [450] + [0] * 5, "loads": ["shop"]}
     devices = {"battery": {"capacity_kwh": 200, "charge_kw": 100}, "pv": {"daily": [0] * 12 + [900] + [0] * 11}}
@@ -91,6 +93,7 @@ def test_records_across_a_months_end_too_short_and_stamped_in_gmt(tmp_path):
     assert pd.read_csv(tmp_path / "out" / "unusable_records.csv")[["line", "record"]].values.tolist() == [[5, "empty"]]
 
 
+@pytest.mark.slow
 def test_a_house_and_its_submetered_ev_are_billed_once(tmp_path):
     for name, per_kwh in (("house", 0.3), ("car", 0.1)):
         (tmp_path / f"{name}.yaml").write_text(f"energy: {{per_kwh: {per_kwh}}}\nfixed: {{per_day: 1}}")

@@ -3,10 +3,12 @@
 import json
 import subprocess
 import sys
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 from feederlab.runner import InputError, RunError, export, report, run
 from pytest import approx
@@ -43,6 +45,7 @@ def test_a_script_acts_as_a_site_and_helics_recorder_captures_prices_and_voltage
     assert vectors["feeder/voltage_pu"].iloc[9] == approx([9, *[shop_voltage_pu(200)] * 3], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_an_outside_dso_that_the_user_starts_sets_prices_and_limits_under_helics_run(tmp_path):
     limit = 'federate.publications["outside-dso/controls"].publish(\'{"max_kw": {"depot": 250}}\')\n    if federate'
     script(tmp_path, "outside_dso", ("if federate", limit), ("4e-5", "0"))
@@ -114,3 +117,20 @@ def test_a_faulty_one_stops_the_run_by_name(tmp_path, example, change, message):
 def test_bad_keys_are_refused(tmp_path, outside, message):
     with pytest.raises(InputError, match=message):
         export(write_study(tmp_path, outside=outside), tmp_path / "out")
+
+
+@pytest.mark.slow
+def test_a_value_that_comes_unasked_is_no_answer_and_a_commands_children_end_with_the_run(tmp_path):
+    early = """    if step == 2:
+        federate.request_time(about["first_time_s"] + 2 * about["step_s"] + 60)
+        federate.publications["mine/depot/p_kw"].publish(77.0)
+        federate.publications["mine/depot/q_kvar"].publish(0.0)
+federate.disconnect()"""
+    silent = ('for site in about["sites"]:', 'for site in about["sites"] * (step != 3):')
+    script(tmp_path, "outside_site", silent, ("federate.disconnect()", early))
+    command = ["sh", "-c", 'sleep 60 & echo $! > child.pid; "$0" mine.py "$1"', "{python}", "{config}"]
+    with pytest.raises(RunError, match="did not publish mine/depot/p_kw in time for 2019-07-01T03:00"):
+        run(write_study(tmp_path, outside={"mine": {"sites": "depot", "command": command}}), tmp_path / "out")
+    with suppress(psutil.NoSuchProcess):
+        child = psutil.Process(int((tmp_path / "child.pid").read_text()))
+        assert not psutil.wait_procs([child], timeout=5)[1] or child.status() == psutil.STATUS_ZOMBIE

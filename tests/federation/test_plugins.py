@@ -12,7 +12,7 @@ import yaml
 from feederlab.runner import InputError, RunError, export, run
 from pytest import approx
 
-from device_kit import timeline
+from feederlab.customers.sites import Site, Window
 from feederlab.network.layout import Layout, Meter
 from feederlab.strategies.choice import choose_strategy, describe_strategy
 from feederlab.strategies.controls import Step
@@ -39,7 +39,7 @@ def test_the_example_is_short_and_can_be_tried_without_helics():
     step = Step(
         datetime(2019, 7, 1),
         1,
-        [timeline(fleet=(100, 1, "08:00-09:00")).site],
+        [Site("site", "", "shop", 100, 1, Window(0, 60))],
         layout,
         np.array([0.99, 0.96]),
         None,
@@ -118,7 +118,8 @@ class Tired(CustomerModel):
     assert voltages["far", "A"].iloc[3] == approx(shop_voltage_pu(0, -90), abs=1e-4)
     assert voltages["far", "A"].iloc[4:6].tolist() == approx([shop_voltage_pu(0, -150), 1], abs=1e-4)
     assert by_clock(results.table("busy", "sites"), "ev_kw").iloc[22:27].tolist() == approx([100, 0, 150, 150, 0])
-    assert results.summary["ev_unmet_kwh"][0] == approx((500 - 400) + (250 - 100))  # the last stay is cut to half
+    charging = results.table("busy", "charging")  # both stays end on the second day, and the last is cut to half
+    assert charging[["wanted_kwh", "delivered_kwh"]].to_numpy() == approx(np.array([[0, 0], [500 + 250, 400 + 100]]))
     assert str(tmp_path / "mine.py") in (results.path / "busy" / "manifest.json").read_text()
 
 

@@ -28,7 +28,7 @@ demand: {per_kw: 2}
 """
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_the_eight_bills_of_the_thesis_through_a_study(tmp_path):
     classes = {"office": fleet(250, 7.2, 20, "07:00-21:00"), "warehouse": fleet(10, 7.2, 20, "08:00-18:00")}
     strategies = [
@@ -114,6 +114,7 @@ def test_savings_from_switching_and_a_year_of_such_days(compared, tmp_path):
             year(months)
 
 
+@pytest.mark.slow
 def test_added_losses_agree_where_the_feeder_is_surveyed(compared, tmp_path):
     """A load that follows the voltage makes GridLAB-D solve the day without EVs, in place of the planning model."""
     study = write_study(
@@ -129,6 +130,7 @@ def test_added_losses_agree_where_the_feeder_is_surveyed(compared, tmp_path):
     assert results.summary["ev_wholesale_cost"][0] == approx(compared.summary["ev_wholesale_cost"][0], abs=0.005)
 
 
+@pytest.mark.slow
 def test_records_keep_their_order_for_the_bill_and_for_the_peak(tmp_path):
     """Three cars would each draw 7.2, 7.2 and 3.6 kW from 11:00. The second must leave at 15:00."""
     (tmp_path / "tou.yaml").write_text(TOU)

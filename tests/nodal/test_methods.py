@@ -39,7 +39,7 @@ def problem_of(seed=0, devices=None, efficiency=1, weight=10, **equity):
     feeder, about_kwh = Feeder(random, len(devices)), random.uniform(0, 50, (len(devices), 24))
     deviation = Deviation.about(about_kwh, feeder.voltage_pu(about_kwh), feeder.pu_per_kwh)
     stations = [Station(found, MARKET, 0.02) for found in devices]
-    return Problem(stations, deviation, Equity(weight, 0.16, np.zeros(len(devices)), **equity), 24), feeder
+    return Problem(stations, deviation, Equity(weight, 0.16, np.zeros(len(devices)), **equity)), feeder
 
 
 def test_the_reduced_deviation_is_the_norm_of_all_changes():

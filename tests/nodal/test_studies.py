@@ -10,7 +10,7 @@ from device_kit import write_device_study
 from feederlab.network.planning import PlanningModel
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
-from kit import cli, previewed, write_branched_study, write_study, write_yaml
+from kit import cli, fleet, previewed, write_branched_study, write_study, write_yaml
 from public_studies import d0001_station_study, ieee14_study, jpl_station_loads_kw
 
 CUTS = {"equitable-ieee14": 0.45, "equitable-ieee14-2": 0.2}
@@ -64,19 +64,17 @@ def test_the_trade_off_with_equity(tmp_path):
     assert summary.loc["icd-burden-1", "burden_spread"] < 1e-6
 
 
-@pytest.mark.parametrize(
-    "others", [pytest.param([], marks=pytest.mark.slow), pytest.param(["nodal-direct"], marks=pytest.mark.validation)]
-)
-def test_twenty_stations_on_d0001(shared, tmp_path, others):
-    sdid = {"nodal-sdid": {"iterations": 100 if others else 15}}
-    study = d0001_station_study(shared) | {"strategies": ["uncontrolled", "nodal-icd", sdid, *others]}
-    study["strategies"] += ["day-ahead"] if others else []
+@pytest.mark.validation
+def test_twenty_stations_on_d0001(shared, tmp_path):
+    strategies = ["day-ahead", "uncontrolled", "nodal-icd", "nodal-sdid", "nodal-direct"]
+    study = d0001_station_study(shared) | {"strategies": strategies}
     summary = run(write_yaml(tmp_path, study), tmp_path / "out").summary.set_index("strategy")
     print(summary[FIGURES].to_string())
     deviation_pu = summary["voltage_deviation_pu"]
     assert deviation_pu[["nodal-icd", "nodal-sdid"]].max() < 0.8 * deviation_pu["uncontrolled"]
 
 
+@pytest.mark.slow
 def test_days_of_fleets_and_devices_with_bounds_and_a_search_cut_short(tmp_path):
     bounded = {"label": "bounded", "min_price": 0.05, "max_price": 0.4}
     results = run(
@@ -93,6 +91,7 @@ def test_days_of_fleets_and_devices_with_bounds_and_a_search_cut_short(tmp_path)
     assert summary.loc["bounded", "price_spread"] < 1e-4
 
 
+@pytest.mark.slow
 def test_revenue_neutral_prices_bring_in_what_the_market_price_would(tmp_path):
     study = write_branched_study(tmp_path, 1, 0, strategies=[{"nodal-icd": {"revenue_neutral": True}}])
     bills = run(study, tmp_path / "out").table("nodal-icd", "bills")
@@ -116,3 +115,13 @@ def test_the_planning_models_response_agrees_with_finite_differences(tmp_path):
 def test_impossible_options_are_refused(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         export(write_study(tmp_path, strategies=[{"nodal-icd": options}]), tmp_path / "out")
+
+
+@pytest.mark.slow
+def test_overnight_fleets_are_priced_alike_and_neutrally(tmp_path):
+    classes = {"large": fleet(30, 7.2, 20, "18:00-07:00"), "small": fleet(4, 7.2, 30, "20:00-06:00")}
+    strategies = ["day-ahead", {"nodal-icd": {"revenue_neutral": True}}]
+    study = write_branched_study(tmp_path, 3, 0, customers={"classes": classes}, strategies=strategies)
+    summary = run(study, tmp_path / "out").summary
+    assert summary["price_spread"][1] < 1e-5
+    assert summary["customer_bills"][1] == approx(summary["customer_bills"][0], rel=1e-4)

@@ -42,6 +42,7 @@ def test_a_bus_stands_for_its_one_load_but_not_for_several(tmp_path):
         resolve_study(write_study(tmp_path, glm, customers=one_site(bus="service")))
 
 
+@pytest.mark.slow
 def test_init_writes_a_study_that_runs_at_once_and_never_replaces_one(tmp_path):
     glm = tmp_path / "old models" / "my: feeder #2.glm"
     glm.parent.mkdir()

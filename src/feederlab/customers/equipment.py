@@ -63,3 +63,7 @@ class Equipment:
     export_limit_kw: float | None = None
     ev_load_kw: tuple[float, ...] = ()
     """Charging that cannot be moved, in each step of the study."""
+
+    @property
+    def may_export(self) -> bool:
+        return bool(self.v2g or self.battery or self.pv_kw)

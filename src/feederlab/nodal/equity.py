@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.arrays import Bools, Floats
 from feederlab.customers.devices.program import Builder
 from feederlab.customers.devices.solvers import solve_quadratic
 
@@ -16,7 +16,7 @@ _NO_ENERGY_KWH = 1e-6
 
 @dataclass(frozen=True)
 class Equity:
-    """Arrays of prices and of metered energy have a row per station, and a column for each step that is billed."""
+    """Arrays of prices and of metered energy have a row per station, and a column per step."""
 
     weight: float
     price_scale_per_kwh: float
@@ -26,6 +26,11 @@ class Equity:
     """Over the whole study. With them the measure is the energy burden, and else the summed price of equation 17."""
     revenue: float | None = None
     """What the bills must add up to."""
+    is_billed: Bools | bool = True
+    """The steps whose prices are final. The rest were priced yesterday, or will be again."""
+
+    def bills(self, paid_per_kwh: Floats, metered_kwh: Floats) -> float:
+        return float((paid_per_kwh * metered_kwh * self.is_billed).sum())
 
     def measures(self, paid_per_kwh: Floats, metered_kwh: Floats) -> Floats:
         return np.asarray(self.earlier + (self._weights(metered_kwh) * paid_per_kwh).sum(axis=1))
@@ -46,13 +51,14 @@ class Equity:
             builder.put(rows, levels, gains / unit)
             builder.put(rows, builder.columns(-np.inf, np.inf, sign * self.weight), -1)
             builder.put(rows, builder.columns(none, np.inf), sign)
-        energy_kwh = metered_kwh.sum(axis=1)
+        energy_kwh = (metered_kwh * self.is_billed).sum(axis=1)
         if self.revenue is not None and (total_kwh := np.abs(energy_kwh).sum()) > _NO_ENERGY_KWH:
-            lacking = self.revenue - (bare_per_kwh * metered_kwh).sum()
+            lacking = self.revenue - self.bills(bare_per_kwh, metered_kwh)
             builder.put(builder.rows(lacking / scale / total_kwh), levels, energy_kwh / total_kwh)
         program = builder.build()
         squares = np.where(np.arange(len(program.cost)) < count, 0.5 / count, 0)
         return scale * solve_quadratic(program, squares)[levels]
 
     def _weights(self, metered_kwh: Floats) -> Floats:
-        return np.ones_like(metered_kwh) if self.incomes is None else metered_kwh / self.incomes[:, None]
+        weights = np.ones_like(metered_kwh) if self.incomes is None else metered_kwh / self.incomes[:, None]
+        return weights * self.is_billed

@@ -48,8 +48,6 @@ class Problem:
     stations: Sequence[Station]
     deviation: Deviation
     equity: Equity
-    billed_steps: int
-    """The first steps are today's. The rest will be priced again."""
     bounds_per_kwh: tuple[float, float] = (-np.inf, np.inf)
 
     @property
@@ -58,12 +56,12 @@ class Problem:
 
     def try_prices(self, beta: Floats, levels_per_kwh: Floats) -> Trial:
         """`beta` holds those levels already."""
-        beta, billed = np.clip(beta, *self.bounds_per_kwh), slice(self.billed_steps)
+        beta = np.clip(beta, *self.bounds_per_kwh)
         columns = [station.respond(prices) for station, prices in zip(self.stations, beta, strict=True)]
         pairs = list(zip(self.stations, columns, strict=True))
         kwh = np.array([x[station.layout.net] for station, x in pairs])
         metered_kwh = np.array([station.other_kwh + x[station.layout.priced] for station, x in pairs])
-        paid_per_kwh, metered_kwh = (beta + self.alpha * metered_kwh)[:, billed], metered_kwh[:, billed]
+        paid_per_kwh = beta + self.alpha * metered_kwh
         return Trial(
             beta=beta,
             levels_per_kwh=levels_per_kwh,
@@ -71,7 +69,7 @@ class Problem:
             kwh=kwh,
             deviation_pu=self.deviation.pu(kwh),
             measures=self.equity.measures(paid_per_kwh, metered_kwh),
-            revenue=float((paid_per_kwh * metered_kwh).sum()),
+            revenue=self.equity.bills(paid_per_kwh, metered_kwh),
             next_levels_per_kwh=self.equity.levels(paid_per_kwh, metered_kwh, levels_per_kwh),
         )
 

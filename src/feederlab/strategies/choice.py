@@ -70,6 +70,8 @@ def _choose_schedule(choice: object, info: ValidationInfo) -> ScheduleStrategy:
     if not isinstance(strategy, ScheduleStrategy):
         usable = ", ".join(name for name in BUILT_IN if issubclass(strategy_class(name), ScheduleStrategy))
         raise ValueError(f"{strategy.name} makes no charging schedule to aim at; choose from {usable}")
+    if strategy.reacts():
+        raise ValueError(f"{strategy.name} acts in each step, which a target cannot")
     return strategy
 
 

@@ -7,11 +7,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PrivateAttr, model_validator
 
-from feederlab.arrays import Floats
+from feederlab.arrays import Bools, Floats
 from feederlab.customers.devices.response import best_response
 from feederlab.customers.devices.span import Devices, Stay
 from feederlab.customers.devices.uncontrolled import uncontrolled
-from feederlab.customers.sites import ChargingDay, Site
+from feederlab.customers.sites import ChargingDay, Site, carried_over, horizon_days
 from feederlab.errors import RunError
 from feederlab.nodal.deviation import Deviation
 from feederlab.nodal.equity import Equity
@@ -39,11 +39,14 @@ class NodalPrices(LoadResponsive):
     revenue_neutral: bool = False
 
     _measures: Floats | None = PrivateAttr(default=None)
+    _was_plugged_in: Bools | None = PrivateAttr(default=None)
 
     @model_validator(mode="after")
-    def _ordered_bounds(self) -> Self:
+    def _consistent(self) -> Self:
         if self.min_price is not None and self.max_price is not None and self.min_price >= self.max_price:
             raise ValueError("min_price must be below max_price")
+        if self.credits and (self.revenue_neutral or self.equity == "burden"):
+            raise ValueError("credits change the bills, and so would undo revenue_neutral or an equal burden")
         return self
 
     @abstractmethod
@@ -54,7 +57,7 @@ class NodalPrices(LoadResponsive):
             return Plan(prices=PriceCurves.over(day.price_per_kwh, 0))
         problem = self.problem(day)
         found = self.solve(problem, day)
-        self._measures = found.best.measures
+        self._measures, self._was_plugged_in = found.best.measures, day.charging.max_kwh > 0
         return Plan(
             prices=PriceCurves(found.best.beta, problem.alpha),
             schedule_kwh=found.best.kwh,
@@ -63,18 +66,29 @@ class NodalPrices(LoadResponsive):
         )
 
     def problem(self, day: Day) -> Problem:
-        scale_per_kwh, today = price_scale_per_kwh(day), day.steps_today
+        scale_per_kwh, is_billed = price_scale_per_kwh(day), self._is_billed(day)
         stations = stations_of(with_unsteered_settled(day), self.slope or scale_per_kwh / 10)
         incomes = None
         if self.equity == "burden":
             days = sum(map(day.calendar.share_of, range(day.calendar.days)))
             incomes = np.array([site.income_per_year for site in day.sites]) * days / 365
         earlier = self._measures if day.index and self._measures is not None else np.zeros(len(stations))
-        revenue = sum(_at_market_price(station, today) for station in stations) if self.revenue_neutral else None
+        if incomes is None:  # stations may have been priced up to different steps, so compare them with the market
+            earlier = earlier - is_billed @ day.price_per_kwh
+        revenue = sum(map(_at_market_price, stations, is_billed)) if self.revenue_neutral else None
         most = np.inf if self.max_price is None else self.max_price
         least = min(0, day.price_per_kwh.min(), most) if self.min_price is None else self.min_price
-        equity = Equity(self.equity_weight, scale_per_kwh, earlier, incomes, revenue)
-        return Problem(stations, deviation_of(day, stations), equity, today, (least, most))
+        equity = Equity(self.equity_weight, scale_per_kwh, earlier, incomes, revenue, is_billed)
+        return Problem(stations, deviation_of(day, stations), equity, (least, most))
+
+    def _is_billed(self, day: Day) -> Bools:
+        """A plain fleet keeps the prices of the day on which it arrives until it leaves."""
+        is_todays = np.arange(len(day.price_per_kwh)) < day.steps_today
+        if day.index and self._was_plugged_in is not None:
+            is_todays = is_todays & (
+                carried_over(self._was_plugged_in, day.calendar, day.index, horizon_days(day.sites)) == 0
+            )
+        return np.asarray(is_todays | (day.charging.max_kwh > 0))
 
     def site_problems(self, sites: Sequence[Site]) -> Iterator[tuple[str, str]]:
         lacking = {site.site_class for site in sites if site.income_per_year is None and self.equity == "burden"}
@@ -122,12 +136,11 @@ def cost_per_pu2(stations: Sequence[Station], deviation: Deviation, scale_per_kw
     return weight * scale_per_kwh * movable_kwh / max(uncontrolled_pu, least_pu) ** 2
 
 
-def _at_market_price(station: Station, steps: int) -> float:
+def _at_market_price(station: Station, is_billed: Bools) -> float:
     market, devices = station.market_per_kwh, station.devices
     response = best_response(devices, market, 0 * market, market)
-    return float(
-        (market * (station.other_kwh + (response.kwh if devices.shares_meter else response.ev_kwh)))[:steps].sum()
-    )
+    metered_kwh = station.other_kwh + (response.kwh if devices.shares_meter else response.ev_kwh)
+    return float(market[is_billed] @ metered_kwh[is_billed])
 
 
 def _plain_fleet(charging: ChargingDay, row: int, step_h: float) -> Devices:

@@ -82,7 +82,7 @@ class Operator:
         setup, calendar = self._inputs.setup, self._inputs.setup.calendar
         readings = (rows[0] for rows in vars(as_reported(before, setup, HISTORY, 1 + step)).values())
         seen = Step(calendar.time_of(step), calendar.step_h, setup.sites, setup.layout, *readings)
-        return check_controls(self._strategy.react(seen), setup.sites, calendar.stamp_of(step))
+        return check_controls(self._strategy.react(seen), setup, calendar.stamp_of(step))
 
     def _brief(self, index: int, yesterday: MeterHistory | None, reports: Sequence[Report]) -> Day:
         inputs, setup, supplies = self._inputs, self._inputs.setup, self._supplies
@@ -154,7 +154,9 @@ class Operator:
         """A plain fleet that arrived yesterday keeps yesterday's prices and schedule until it leaves."""
         prices = plan.prices or PriceCurves.over(day.price_per_kwh, len(day.sites))
         expected_kwh = self._response_kwh(day, prices) if plan.schedule_kwh is None else plan.schedule_kwh
-        yesterday = self._yesterday
+        may_draw = day.charging.max_kwh > 0
+        may_draw[list(day.charging.devices)] = True
+        expected_kwh, yesterday = expected_kwh * may_draw, self._yesterday
         if yesterday:
             stays = self._carried(yesterday.is_plugged_in, day.index) > 0
             prices = PriceCurves(

@@ -1,13 +1,11 @@
 """Says what is wrong with a plug-in's answers, before another federate trips over them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from feederlab.customers.sites import Site
 from feederlab.errors import RunError, suggestion
 from feederlab.strategies.base import Day, Plan
 from feederlab.strategies.controls import Controls
+from feederlab.study.setup import Setup
 
 
 def check_plan(plan: object, day: Day) -> None:
@@ -22,11 +20,14 @@ def check_plan(plan: object, day: Day) -> None:
             raise RunError(f"{name} of {what} has a value that is {'negative, or ' * (name == 'alpha')}not a number")
 
 
-def check_controls(controls: object, sites: Sequence[Site], when: str) -> Controls:
-    what, names = f"the controls for {when}", {site.name for site in sites}
+def check_controls(controls: object, setup: Setup, when: str) -> Controls:
+    what, names = f"the controls for {when}", {site.name for site in setup.sites}
     if not isinstance(controls, Controls | None):
         raise RunError(f"{what} must be Controls or None")
     controls = controls or Controls()
     for name in sorted((controls.max_kw | controls.kvar).keys() - names):
         raise RunError(f"{what} name a site {name!r}, which the study does not have{suggestion(name, names)}")
+    for site in (site for site in setup.sites if site.name in controls.max_kw):
+        if (equipment := setup.equipment.get(site.site_class)) and equipment.may_export:
+            raise RunError(f"{what} limit {site.name!r}, whose storage or PV can only be planned a day ahead")
     return controls

@@ -110,6 +110,7 @@ def resolve_study(
             hardware = check_hardware(study, document)
         _check_windows(study, document, problems)
         if sites is not None:
+            _check_live_sites(study, list(sites), document, problems)
             for host, problem in study.hosts.problems(study.movable_federates(len(sites))) if study.hosts else ():
                 problems.add(document.place("hosts", "place", host), problem)
             for name, problem in handing_problems(study.outside_federates(), {site.name for site in sites}):
@@ -248,6 +249,18 @@ def _check_windows(study: Study, document: StudyDocument, problems: Problems) ->
                     "stay a day; start at midnight or after they leave, or end before they return"
                 )
                 problems.add(document.place("period", "start"), message)
+
+
+def _check_live_sites(study: Study, sites: list[Site], document: StudyDocument, problems: Problems) -> None:
+    """A plan for storage or PV does not follow what is drawn in its place."""
+    handed = {name for names in study.outside_federates().values() for name in names}
+    for site in sites:
+        found = study.customers.classes[site.site_class]
+        if (found.model or site.name in handed) and (found.battery or found.v2g_fleet or found.pv):
+            message = (
+                "has storage or PV, so no model, outside federate or device can run its sites; make them two sites"
+            )
+            problems.add(document.place("customers", "classes", site.site_class), f"{site.site_class!r} {message}")
 
 
 def _check_ratings(limits: Limits, model: Glm | Net, document: StudyDocument, problems: Problems) -> None:
