@@ -1,32 +1,28 @@
 """Gathers a run, from either launcher, into tables, a summary and a report."""
 
 import shutil
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import psutil
 
 from feederlab.errors import InputError, Place, RunError, suggestion
 from feederlab.hardware.table import hardware_warnings, unsafe_devices, write_hardware
-from feederlab.network.gauges import Limit
 from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.results.journal import days_written
 from feederlab.results.savings import read_figures, savings
-from feederlab.results.summary import infeasible_days, summarise, unmet_by_site_kwh
+from feederlab.results.summary import summarise
 from feederlab.results.tables import write_tables
-from feederlab.results.timing import timing_warnings, write_timing
+from feederlab.results.timing import write_timing
 from feederlab.study.setup import Inputs
 from feederlab.supervision.status import Status, read_status
 
 from .hosts import gather
 from .page import write_report
+from .run_warnings import already_broken, days_of, strategy_warnings
 
-_SITES_NAMED = 5
-_NOTABLE_MISS_KW = 0.5
 _TABLES = ("feeder", "sites", "bills", "charging", "plans")
 """Those from which the summary and the report are made."""
 
@@ -66,13 +62,15 @@ def harvest(results: ResultFolder) -> Results:
     summary = summarise(folders)
     manifests = {folder: folder.read_manifest() for folder in folders}
     failures = [
-        f"{folder.label} did not finish ({manifest['days_finished']} of {_days(manifest)} days): {manifest['error']}"
+        f"{folder.label} did not finish ({manifest['days_finished']} of {days_of(manifest)} days): {manifest['error']}"
         for folder, manifest in manifests.items()
         if not manifest["finished"]
     ]
-    warnings = [line for folder, manifest in manifests.items() if manifest["finished"] for line in _warnings(folder)]
+    warnings = [
+        line for folder, manifest in manifests.items() if manifest["finished"] for line in strategy_warnings(folder)
+    ]
     warnings += [line for folder, manifest in manifests.items() for line in hardware_warnings(folder, manifest)]
-    warnings = _already_broken(summary) + warnings
+    warnings = already_broken(summary) + warnings
     write_csv(summary, results.summary)
     if figures := {folder.label: found for folder in folders if (found := read_figures(folder))}:
         write_csv(savings(figures), results.savings)
@@ -112,11 +110,6 @@ def _harvest_strategy(folder: StrategyFolder) -> None:
         shutil.rmtree(folder.journal)  # the tables hold all of it
 
 
-def _days(manifest: dict[str, Any]) -> int:
-    """Partial ones included. Earlier manifests have only the study's own count."""
-    return int(manifest.get("days") or manifest["study"]["period"]["days"])
-
-
 def _why_unfinished(folder: StrategyFolder, federates: list[str]) -> str | None:
     statuses = {name: read_status(folder, name) for name in federates}
     unfinished = {name: status for name, status in statuses.items() if not status or status.state != "finished"}
@@ -143,66 +136,3 @@ def _is_alive(status: Status | None, folder: StrategyFolder) -> bool:
         return any(Path(argument).name == folder.label for argument in psutil.Process(status.pid).cmdline())
     except psutil.Error:
         return False
-
-
-def _warnings(folder: StrategyFolder) -> list[str]:
-    warnings, manifest = [], folder.read_manifest()
-    days = _days(manifest)
-    unmet_kwh = unmet_by_site_kwh(folder)
-    if len(unmet_kwh):
-        named = ", ".join(f"{site!r} {kwh:,.1f} kWh" for site, kwh in unmet_kwh.head(_SITES_NAMED).items())
-        more = f" and {len(unmet_kwh) - _SITES_NAMED} more sites" if len(unmet_kwh) > _SITES_NAMED else ""
-        warnings.append(f"{folder.label}: EV energy went unmet at {named}{more}")
-    warnings += _device_warnings(folder, manifest)
-    warnings += timing_warnings(folder, manifest["step_s"])
-    infeasible = infeasible_days(folder)
-    if len(infeasible):
-        misses = [
-            f"{what} up to {infeasible[column].max():.4f} pu {where}"
-            for column, what, where in (("shortfall_pu", "voltage", "outside"), ("overload_pu", "loading", "over"))
-            if infeasible[column].any()
-        ]
-        warnings.append(
-            f"{folder.label}: on {len(infeasible)} of {days} days, first {infeasible['date'].iloc[0]}, the DSO found "
-            f"no schedule that holds the limits and used the least violating one, with {' and '.join(misses)}"
-        )
-    if wanted := manifest.get("overestimate"):
-        cut_back = (pd.read_parquet(folder.table("plans"))["overestimate"] < wanted).sum()
-        if cut_back:
-            warnings.append(f"{folder.label}: on {cut_back} of {days} days the overestimate had to be cut back")
-    return warnings
-
-
-def _device_warnings(folder: StrategyFolder, manifest: dict[str, Any]) -> Iterator[str]:
-    if folder.table("records").exists():
-        short = pd.read_parquet(folder.table("records")).query("unmet_kwh > 0")
-        if len(short):
-            worst = short.iloc[int(short["unmet_kwh"].argmax())]
-            yield (
-                f"{folder.label}: {len(short):,} of the records went short, most of all {worst['record']!r} at "
-                f"{worst['site']!r}, by {worst['unmet_kwh']:,.1f} kWh; see the records table"
-            )
-    if folder.table("devices").exists():
-        charging, sites = pd.read_parquet(folder.table("charging")), pd.read_parquet(folder.table("devices"))["site"]
-        missed = charging[charging["site"].isin(sites) & (charging["max_deviation_kw"] > _NOTABLE_MISS_KW)]
-        if len(missed):
-            worst = missed.iloc[int(missed["max_deviation_kw"].argmax())]
-            yield (
-                f"{folder.label}: on {missed['date'].nunique()} days a site with devices missed the DSO's target, most "
-                f"of all {worst['site']!r} on {worst['date']}, by {worst['max_deviation_kw']:,.1f} kW"
-            )
-    plans = pd.read_parquet(folder.table("plans"))
-    if "converged" in plans and len(stopped := plans[~plans["converged"]]):
-        yield (
-            f"{folder.label}: on {len(stopped)} of {len(plans)} days, first {stopped['date'].iloc[0]}, its search did "
-            "not converge, and it used the best prices found; see the convergence table"
-        )
-    (options,) = manifest["strategy"].values()
-    if isinstance(options.get("gap"), float) and (gap := plans["gap"].max()) > options["gap"] + 1e-9:
-        yield f"{folder.label}: its schedules are proven only to within {gap:.1%} of the best, not {options['gap']:.1%}"
-
-
-def _already_broken(summary: pd.DataFrame) -> list[str]:
-    hours = {limit: summary[f"{limit}_hours_without_evs"].max() for limit in (limit.label for limit in Limit)}
-    broken = [f"{limit} for {hours:,.4g} h" for limit, hours in hours.items() if hours > 0]
-    return [f"even without EVs the feeder has {' and '.join(broken)}; see the violations table"] if broken else []

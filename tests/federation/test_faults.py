@@ -82,7 +82,7 @@ def run_with(study, out, name, script):
     [
         ("feeder", signal.SIGKILL, "feeder was killed by SIGKILL"),
         ("broker", signal.SIGKILL, "broker was killed by SIGKILL"),
-        ("customers-1", signal.SIGSTOP, "customers-1 stalled"),
+        pytest.param("customers-1", signal.SIGSTOP, "customers-1 stalled", marks=pytest.mark.slow),
         pytest.param("broker", signal.SIGSTOP, "broker has not answered", marks=pytest.mark.slow),
         ("launcher", signal.SIGINT, "interrupted by Ctrl-C"),
         pytest.param("launcher", signal.SIGTERM, "interrupted by SIGTERM", marks=pytest.mark.slow),

@@ -80,6 +80,7 @@ def test_an_export_that_was_never_run_is_not_reported_as_finished(tmp_path):
         report(tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_while_the_default_ports_are_held(tmp_path, alone):
     study = five_sites(tmp_path)
     with ExitStack() as stack:

@@ -7,6 +7,7 @@ from feederlab.study.resolve import resolve_study
 from kit import previewed, write_branched_study
 
 
+@pytest.mark.slow
 def test_the_federation_gives_the_previews_figures_with_every_error_at_once(tmp_path):
     study = write_branched_study(
         tmp_path,

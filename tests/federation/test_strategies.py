@@ -73,6 +73,7 @@ def test_lasso_learns_from_the_history_days_to_spread_the_charging(tmp_path):
     assert shop_voltage_pu(80 + 700) < 0.91, "what charging at once would give"
 
 
+@pytest.mark.slow
 def test_prices_can_aim_at_a_profile_from_a_file(tmp_path):
     target_kw = [{9: 1.2, 15: 6.0}.get(hour, 0) for hour in range(24)]
     rows = "".join(f"2019-07-01 {hour:02}:00,{kw}\n" for hour, kw in enumerate(target_kw))

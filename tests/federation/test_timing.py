@@ -32,7 +32,9 @@ def test_a_quarter_hour_of_load_is_stamped_and_priced_at_its_start(tmp_path, sol
     assert (row.ev_energy_cost, row.customer_bills) == pytest.approx((1.25, 1.25))
 
 
-@pytest.mark.parametrize(("solver", "step"), [("FBS", "1h"), ("NR", "15min"), ("FBS", "1min")])
+@pytest.mark.parametrize(
+    ("solver", "step"), [("FBS", "1h"), ("NR", "15min"), pytest.param("FBS", "1min", marks=pytest.mark.slow)]
+)
 def test_the_models_own_schedule_is_stamped_when_it_changes(tmp_path, solver, step):
     schedule = "schedule shape {\n  * 0-15 * * * 1;\n  * 16-23 * * * 2;\n}\n"
     own_load = {f"constant_power_{phase}_real": "shape*58968.164" for phase in "ABC"}

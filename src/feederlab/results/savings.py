@@ -25,9 +25,9 @@ def figures_of(bills: pd.DataFrame, revenue: pd.DataFrame) -> Figures:
 
 
 def read_figures(folder: StrategyFolder) -> Figures | None:
-    """None if the strategy has no vehicles, did not finish, or is from a folder that has no revenue."""
+    """None if the strategy has no vehicles, did not finish, or is from a folder of an earlier format."""
     manifest = folder.read_manifest()
-    if not (manifest["finished"] and manifest["has_vehicles"] and folder.table("revenue").exists()):
+    if not (manifest["finished"] and manifest["has_vehicles"] and manifest["format_version"] > 2):
         return None
     return figures_of(*(pd.read_parquet(folder.table(name)) for name in ("bills", "revenue")))
 

@@ -162,8 +162,8 @@ def _money_figures(folder: StrategyFolder) -> dict[str, Any]:
     uncontrolled = round((bills["total_uncontrolled"] - bills["total_without_evs"]).sum(), 6)
     return {name: revenue[name].sum(min_count=1) for name in REVENUES} | {
         "bill_saving": saving,
-        "bill_saving_share": saving / uncontrolled if uncontrolled > 0 else None,
-        "saving_per_charge": saving / charges if charges else None,
+        "bill_saving_share": saving / uncontrolled if uncontrolled > 0 else float("nan"),
+        "saving_per_charge": saving / charges if charges else float("nan"),
         "peak_shed": round(peaks["peak_shed"].dropna().median(), 9) + 0.0,
         "energy_moved_kwh": round(peaks["energy_moved_kwh"].sum(), 6) + 0.0,
     }

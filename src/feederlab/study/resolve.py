@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from feederlab.arrays import Floats
-from feederlab.customers.sites import Site, Window
+from feederlab.customers.sites import Site
 from feederlab.errors import InputError, Place, Problems, suggestion
 from feederlab.hardware.checks import CheckedHardware, check_hardware
 from feederlab.inputs.prices import Prices, read_prices
@@ -18,16 +18,15 @@ from feederlab.network.glm.guards import confine
 from feederlab.network.glm.model import Glm
 from feederlab.network.glm.read import read_glm
 from feederlab.network.glm.repairs import repair
-from feederlab.network.wiring import LINK_CLASSES
 from feederlab.strategies.choice import choose_strategy
 from feederlab.study.bus_finder import BusFinder
 from feederlab.study.calendar import Calendar
+from feederlab.study.consistency import check_federates, check_ratings, check_strategy, check_windows
 from feederlab.study.document import StudyDocument
 from feederlab.study.equipping import Equipped, read_equipment
-from feederlab.study.outside import handing_problems
 from feederlab.study.placing import Finder, MeterFinder, listed_sites, place_sites
 from feederlab.study.retail import RetailTerms, read_retail
-from feederlab.study.schema import Customers, Feeder, Labelled, Limits, Period, Sites, Study
+from feederlab.study.schema import Customers, Feeder, Labelled, Period, Sites, Study
 from feederlab.study.series import MeterSeries, read_meter_series, read_profile_kw
 
 _Part = TypeVar("_Part")
@@ -108,18 +107,14 @@ def resolve_study(
             retail = read_retail(study, strategies, sites or (), calendar, document)
         with problems.gathering():
             hardware = check_hardware(study, document)
-        _check_windows(study, document, problems)
+        check_windows(study, document, problems)
         if sites is not None:
-            _check_live_sites(study, list(sites), document, problems)
-            for host, problem in study.hosts.problems(study.movable_federates(len(sites))) if study.hosts else ():
-                problems.add(document.place("hosts", "place", host), problem)
-            for name, problem in handing_problems(study.outside_federates(), {site.name for site in sites}):
-                problems.add(document.place("outside" if name in study.outside else "hardware", name), problem)
+            check_federates(study, list(sites), document, problems)
         if model := glm or net:
-            _check_ratings(study.limits, model, document, problems)
+            check_ratings(study.limits, model, document, problems)
         for entry in strategies:
             with problems.gathering():
-                place = _check_strategy(entry, study, list(sites or ()), document)
+                place = check_strategy(entry, study, list(sites or ()), document)
                 for part in entry.strategy.parts():
                     if isinstance(part, PowerSource) and sites is not None:
                         profiles_kw[entry.label] = read_profile_kw(part, calendar, list(sites), place)
@@ -232,65 +227,3 @@ def _calendar(period: Period, document: StudyDocument, problems: Problems) -> Ca
         message = f"the clocks in {period.timezone} change by less than a step; use a step of 30min or less"
         problems.add(document.place("period", "step"), message)
     return calendar
-
-
-def _check_windows(study: Study, document: StudyDocument, problems: Problems) -> None:
-    """A step has one price curve for each site, so it cannot serve the end of one stay and the start of the next."""
-    step_min, calendar = max(study.period.step // 60, 1), study.period.calendar()
-    for name, site_class in study.customers.classes.items():
-        for key, fleet in (("ev_fleet", site_class.ev_fleet), ("v2g_fleet", site_class.v2g_fleet)):
-            window = Window.parse(fleet.window) if fleet else None
-            if window and window.end_min - 24 * 60 > window.start_min // step_min * step_min:
-                message = f"the vehicles of {name!r} leave and return within one step; use a shorter period.step"
-                problems.add(document.place("customers", "classes", name, key, "window"), message)
-            elif window and not site_class.has_devices and window.days_in(calendar)[:2] == [-1, 0]:
-                message = (
-                    f"on the first day the vehicles of {name!r} would both leave and return, and a plain fleet has one "
-                    "stay a day; start at midnight or after they leave, or end before they return"
-                )
-                problems.add(document.place("period", "start"), message)
-
-
-def _check_live_sites(study: Study, sites: list[Site], document: StudyDocument, problems: Problems) -> None:
-    """A plan for storage or PV does not follow what is drawn in its place."""
-    handed = {name for names in study.outside_federates().values() for name in names}
-    for site in sites:
-        found = study.customers.classes[site.site_class]
-        if (found.model or site.name in handed) and (found.battery or found.v2g_fleet or found.pv):
-            message = (
-                "has storage or PV, so no model, outside federate or device can run its sites; make them two sites"
-            )
-            problems.add(document.place("customers", "classes", site.site_class), f"{site.site_class!r} {message}")
-
-
-def _check_ratings(limits: Limits, model: Glm | Net, document: StudyDocument, problems: Problems) -> None:
-    if isinstance(model, Net):
-        transformers, others = set(model.index_of("trafo")), set(model.index_of("line"))
-    else:
-        transformers = {item.name for item in model.objects("transformer")}
-        others = {item.name for item in model.objects(*LINK_CLASSES)} - transformers
-    for key, kind, names in (("transformer_kva", "transformer", transformers), ("line_a", "line", others)):
-        for name in sorted(getattr(limits, key).keys() - names):
-            problems.add(
-                document.place("limits", key, name), f"the feeder has no {kind} {name!r}{suggestion(name, names)}"
-            )
-
-
-def _check_strategy(entry: Labelled, study: Study, sites: list[Site], document: StudyDocument) -> Place:
-    """Check the strategy against the rest of the study, and say where it stands."""
-    problems, strategy = Problems(), entry.strategy
-    keys = ("strategies", study.strategies.index(entry), strategy.name)
-    by_class = strategy.option_problems(set(study.customers.classes), {site.site_class for site in sites})
-    for option, problem in (*by_class, *strategy.site_problems(sites)):
-        problems.add(document.place(*keys, option), f"{entry.label}.{option}: {problem}")
-    for name in sorted({site.site_class for site in sites if site.breaker_kw is not None}):
-        if study.customers.classes[name].records and any(part.keeps_order for part in strategy.parts()):
-            message = f"{entry.label} never modulates a record, so it cannot hold the breaker_kw of the class {name!r}"
-            problems.add(document.place(*keys), message)
-    if strategy.requires("history") and not study.period.history_days:
-        problems.add(document.place(*keys), f"{entry.label} learns from meter readings; set period.history_days")
-    elif strategy.requires("forecast") and study.period.history_days < (days := study.forecast.history_days):
-        message = f"persistence needs the readings before the first day; set period.history_days to {days} or more"
-        problems.add(document.place("forecast", "building"), message)
-    problems.raise_if_any()
-    return document.place(*keys)
