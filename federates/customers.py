@@ -12,7 +12,7 @@ from feederlab.results.journal import write_day
 from feederlab.study.setup import Setup
 from feederlab.tariffs.curves import PriceCurves
 
-from .link import Link, Parts, Turn, joined
+from .link import REPORTED, Link, Parts, Turn, joined
 from .process import Process, log, run_process
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def _live(process: Process, group: slice) -> "Live | None":
 
 
 def _parts(reports: list[Report]) -> Parts:
-    return dict(zip(("states_kwh", "forecasts_kw"), zip(*reports, strict=True), strict=False))
+    return dict(zip(REPORTED, zip(*reports, strict=True), strict=False))
 
 
 def _host(process: Process, group: slice) -> tuple["SiteHost | RetailHost", dict[str, Floats]]:

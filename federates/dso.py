@@ -16,14 +16,12 @@ from feederlab.strategies.base import MeterHistory, Strategy
 from feederlab.strategies.choice import choose_strategy
 from feederlab.strategies.operator import Offer, Operator, Supplies
 from feederlab.study.without_evs import load_outlook
+from feederlab.supervision.interface import READINGS
 from feederlab.supervision.pacing import Pacer
 
 from .controlling import Controlling
-from .link import OPENING, Link, Turn, joined
+from .link import OPENING, REPORTED, Link, Turn, joined
 from .process import Process, log, run_process
-
-_READINGS = ("voltage_pu", "p_kw", "q_kvar", "head", "loading_pu")
-_REPORTED = ("states_kwh", "forecasts_kw")
 
 
 def operate(process: Process) -> None:
@@ -33,7 +31,7 @@ def operate(process: Process) -> None:
     setup = process.inputs.setup
     hosts = {name: sum(s.has_devices for s in setup.sites[group]) for name, group in setup.customer_groups().items()}
     hosts = {name: count for name, count in hosts.items() if count}
-    subscribes = [*(f"feeder/{key}" for key in _READINGS), *(f"{name}/{key}" for name in hosts for key in _REPORTED)]
+    subscribes = [*(f"feeder/{key}" for key in READINGS), *(f"{name}/{key}" for name in hosts for key in REPORTED)]
     publishes = ["beta", "alpha", "schedule_kw", *(["stays_kwh"] if hosts else [])]
     pacer = Pacer(process.folder, setup, process.name, process.status) if setup.real_time else None
     controlling = Controlling(process) if strategy.reacts() else None
@@ -69,7 +67,7 @@ def _supplies(process: Process, strategy: Strategy) -> Supplies:
 
 def _reports(link: Link, hosts: dict[str, int], step: int) -> Iterator[Report]:
     for name, count in hosts.items():
-        yield from map(Report, *(link.receive_parts(f"{name}/{key}", step, count) for key in _REPORTED))
+        yield from map(Report, *(link.receive_parts(f"{name}/{key}", step, count) for key in REPORTED))
 
 
 def _metered(readings: dict[str, Floats]) -> MeterHistory:
@@ -88,7 +86,7 @@ def _collect(
 ) -> dict[str, Floats]:
     layout = process.inputs.setup.layout
     history_steps = process.simulated.steps - process.inputs.setup.calendar.steps
-    widths = dict.fromkeys(_READINGS, len(layout.channels)) | {"head": 3, "loading_pu": len(layout.rated)}
+    widths = dict.fromkeys(READINGS, len(layout.channels)) | {"head": 3, "loading_pu": len(layout.rated)}
     readings = {key: np.empty((steps.stop - steps.start, width)) for key, width in widths.items()}
     for step in range(steps.start, steps.stop):
         with pacer.step(step - history_steps) if pacer else nullcontext():

@@ -21,6 +21,8 @@ from .process import FederationStoppedError, Process, log
 TURN_S = 0.1
 OPENING = -1
 CONTROLS = "dso/controls"
+REPORTED = ("states_kwh", "forecasts_kw")
+"""The keys of a `Report`'s fields."""
 
 _ALARM_S = 0.5  # for its thread to send it
 _LARGEST = 1e15

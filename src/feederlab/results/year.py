@@ -10,9 +10,8 @@ import pandas as pd
 from feederlab.errors import InputError, Place
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.results.money import REVENUES
+from feederlab.results.retail_bills import TOTALS
 from feederlab.results.savings import figures_of, savings
-
-_TOTALS = ["total", "total_without_evs", "total_uncontrolled"]
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ def weigh_year(months_by_folder: Mapping[Path, float]) -> Year:
             raise InputError.at(Place(path), f"it has {', '.join(folders)}, and {first} has {', '.join(labelled)}")
         for label, folder in folders.items():
             weight = months_by_folder[path] / _months_in(folder)
-            by_site = pd.read_parquet(folder.table("bills")).groupby(["class", "site"], sort=False)[_TOTALS].sum()
+            by_site = pd.read_parquet(folder.table("bills")).groupby(["class", "site"], sort=False)[TOTALS].sum()
             if bills and set(by_site.index) != set(zip(bills[0]["class"], bills[0]["site"], strict=True)):
                 raise InputError.at(Place(path), f"its sites or their classes differ from those of {first}")
             bills.append((weight * by_site).reset_index().assign(strategy=label))

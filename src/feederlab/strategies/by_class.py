@@ -9,23 +9,22 @@ from pydantic import BeforeValidator, NonNegativeFloat
 from feederlab.arrays import Floats
 from feederlab.customers.sites import Site
 from feederlab.errors import suggestion
-
-_ALL = "*"
+from feederlab.tariffs.choice import ALL_CLASSES
 
 ByClass = Annotated[
     dict[str, NonNegativeFloat],
-    BeforeValidator(lambda value: value if isinstance(value, dict) else {_ALL: value}),
+    BeforeValidator(lambda value: value if isinstance(value, dict) else {ALL_CLASSES: value}),
 ]
 
 
 def for_sites(values: dict[str, float], sites: Sequence[Site]) -> Floats:
     """A column with each site's value."""
-    return np.array([values[site.site_class if site.site_class in values else _ALL] for site in sites])[:, None]
+    return np.array([values[site.site_class if site.site_class in values else ALL_CLASSES] for site in sites])[:, None]
 
 
 def class_problems(values: dict[str, float], classes: set[str], used_classes: set[str]) -> Iterator[str]:
-    unknown = sorted(set(values) - classes - {_ALL})
+    unknown = sorted(set(values) - classes - {ALL_CLASSES})
     for name in unknown:
         yield f"there is no customer class {name!r}{suggestion(name, classes)}"
-    if _ALL not in values and not unknown:
+    if ALL_CLASSES not in values and not unknown:
         yield from (f"needs a value for the class {name!r}" for name in sorted(used_classes - set(values)))
