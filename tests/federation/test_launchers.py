@@ -66,7 +66,7 @@ def test_four_customer_processes(tmp_path, alone):
 def test_plain_helics_run_with_nothing_on_the_path(tmp_path, alone):
     out = tmp_path / "a folder's name"
     assert cli("export", five_sites(tmp_path), "--strategy", "lrp-optimal", "--out", out).returncode == 0
-    assert helics_run(out / "runner.json", env={"PATH": ""}).returncode == 0
+    assert helics_run(out / "runner.json", env=os.environ | {"PATH": ""}).returncode == 0
     assert cli("report", out).returncode == 0
     assert_same_tables(out, alone)
 
