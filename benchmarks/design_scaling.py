@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from feederlab.regulator.model import Member, Scenario
-from feederlab.regulator.resolve import read_case
-from feederlab.regulator.scenarios import Labels, make_scenario
-from feederlab.regulator.schema import SearchSpec
-from feederlab.regulator.solving import solve_scenario
+from feederlab.analysis.tariff_design.model import Member, Scenario
+from feederlab.analysis.tariff_design.resolve import read_case
+from feederlab.analysis.tariff_design.scenarios import Labels, make_scenario
+from feederlab.analysis.tariff_design.schema import SearchSpec
+from feederlab.analysis.tariff_design.solving import solve_scenario
 
 CONFIG = Path(__file__).parents[1] / "configs" / "submetering.yaml"
 TYPES = (4, 8, 16, 40)

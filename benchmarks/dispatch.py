@@ -13,14 +13,14 @@ import numpy as np
 from measuring import D0001, median_seconds, require
 from threadpoolctl import threadpool_limits
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.customers.general import general_response_kwh
 from feederlab.customers.response import best_response_kwh
-from feederlab.network.outlook import NetworkOutlook
+from feederlab.network.time_varying import NetworkOutlook
+from feederlab.simulation.dso import Operator, Supplies
 from feederlab.strategies.base import Day, Plan
 from feederlab.strategies.lindistflow import Lindistflow
 from feederlab.strategies.lrp_optimal import corrected_prices
-from feederlab.strategies.operator import Operator, Supplies
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 

@@ -12,7 +12,7 @@ from measuring import D0001, require
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV
 
-from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.core.arrays import Complexes, Floats, Ints
 from feederlab.network.estimator import VoltageEstimator, fit_elastic_net, fit_lasso
 from feederlab.network.models import model_of
 from feederlab.study.prepare import prepare_study

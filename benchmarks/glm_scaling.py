@@ -12,11 +12,11 @@ from pathlib import Path
 
 from measuring import PUBLIC_DATA, require
 
-from feederlab.network.glm.model import Block
-from feederlab.network.glm.write import write_glm
-from feederlab.network.name_tree import SKIP_BALANCING
-from feederlab.network.working_copy import make_working_copy
-from feederlab.study.calendar import Calendar
+from feederlab.core.calendar import Calendar
+from feederlab.engines.gridlabd.glm.model import Block
+from feederlab.engines.gridlabd.glm.write import write_glm
+from feederlab.engines.gridlabd.name_tree import SKIP_BALANCING
+from feederlab.engines.gridlabd.working_copy import make_working_copy
 from feederlab.study.resolve import read_feeder
 from feederlab.study.schema import Feeder
 

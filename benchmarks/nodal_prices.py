@@ -15,13 +15,13 @@ import yaml
 from measuring import D0001, d0001_study, require
 
 from feederlab.customers.devices.timeline import Account
-from feederlab.network.outlook import NetworkOutlook
-from feederlab.nodal.icd import dual_prices
-from feederlab.nodal.problem import Found, Problem
-from feederlab.nodal.sdid import gradient
+from feederlab.network.time_varying import NetworkOutlook
+from feederlab.simulation.dso import Operator, Supplies
 from feederlab.strategies.base import Day
-from feederlab.strategies.nodal import NodalPrices, cost_per_pu2
-from feederlab.strategies.operator import Operator, Supplies
+from feederlab.strategies.nodal_pricing.icd import dual_prices
+from feederlab.strategies.nodal_pricing.problem import Found, Problem
+from feederlab.strategies.nodal_pricing.sdid import gradient
+from feederlab.strategies.nodal_pricing.strategy import NodalPrices, cost_per_pu2
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 

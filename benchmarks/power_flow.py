@@ -15,12 +15,12 @@ from dss import DSS
 from measuring import D0001, median_seconds, require
 from threadpoolctl import threadpool_limits
 
-from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.core.arrays import Complexes, Floats, Ints
 from feederlab.network.circuit import Circuit
 from feederlab.network.planning import PlanningModel
 from feederlab.results.folder import StrategyFolder
 from feederlab.runner import run
-from feederlab.study.setup import Inputs
+from feederlab.simulation.setup import Inputs
 
 LEAST_OHM = 1e-6
 

@@ -15,8 +15,8 @@ import psutil
 import yaml
 from measuring import D0001, feederlab, require
 
+from feederlab.inputs.document import StudyDocument
 from feederlab.results.timing import late_s
-from feederlab.study.document import StudyDocument
 from feederlab.study.schema import Study
 
 STRATEGY = "day-ahead"

@@ -10,12 +10,12 @@ import pandas as pd
 from measuring import PUBLIC_DATA
 from scipy import sparse
 
-from feederlab.arrays import Floats
-from feederlab.rescheduling import Charge, reschedule
-from feederlab.rescheduling.placing import Readings
-from feederlab.rescheduling.program import Program, add_columns, add_rows, make_integer
-from feederlab.rescheduling.sequences import relative_gap, summed_kwh
-from feederlab.study.calendar import Calendar
+from feederlab.core.arrays import Floats
+from feederlab.core.calendar import Calendar
+from feederlab.customers.rescheduling import Charge, reschedule
+from feederlab.customers.rescheduling.placing import Readings
+from feederlab.customers.rescheduling.program import Program, add_columns, add_rows, make_integer
+from feederlab.customers.rescheduling.sequences import relative_gap, summed_kwh
 from feederlab.tariffs.costs import Cost, Expression, tariff_cost
 from feederlab.tariffs.files import read_tariff
 from feederlab.tariffs.itemising import itemise

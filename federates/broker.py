@@ -9,7 +9,7 @@ from typing import Any
 
 import helics
 
-from feederlab.errors import RunError
+from feederlab.core.errors import RunError
 from feederlab.supervision.meeting import ATTEMPTS, Meeting
 from feederlab.supervision.watchdog import BROKER, Watchdog
 

@@ -2,13 +2,13 @@
 
 from pydantic import ValidationError
 
-from feederlab.errors import RunError
+from feederlab.core.errors import RunError
+from feederlab.core.outside import OUTSIDE_DSO
+from feederlab.simulation.dso import Operator
+from feederlab.simulation.plan_checks import check_controls
 from feederlab.strategies.base import MeterHistory
 from feederlab.strategies.controls import Controls
-from feederlab.strategies.operator import Operator
 from feederlab.strategies.outside import first_fault
-from feederlab.strategies.plan_checks import check_controls
-from feederlab.study.outside import OUTSIDE_DSO
 from feederlab.supervision.interface import ANSWERED_BY_DSO, GATHER_S, TOLD_TO_DSO, Keys
 
 from .link import CONTROLS, Link, Turn

@@ -4,19 +4,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.customers.devices.timeline import Account, Report
-from feederlab.customers.host import SiteHost
 from feederlab.customers.sites import Site, horizon_days
 from feederlab.results.journal import write_day
-from feederlab.study.setup import Setup
+from feederlab.simulation.host import SiteHost
+from feederlab.simulation.setup import Setup
 from feederlab.tariffs.curves import PriceCurves
 
 from .link import REPORTED, Link, Parts, Turn, joined
 from .process import Process, log, run_process
 
 if TYPE_CHECKING:
-    from feederlab.customers.retail_host import RetailHost
+    from feederlab.simulation.retail_host import RetailHost
 
     from .live_sites import Live
 
@@ -80,7 +80,7 @@ def _host(process: Process, group: slice) -> tuple["SiteHost | RetailHost", dict
         process.status.update(state="working", activity=f"planning for the tariff of {site.name!r}")
 
     on_site(inputs.setup.sites[group.start])
-    from feederlab.customers.retail_host import RetailHost  # here, since cvxpy is slow to import
+    from feederlab.simulation.retail_host import RetailHost  # here, since cvxpy is slow to import
     from feederlab.tariffs.metering import Retail
 
     retail = Retail.load(process.folder.tariffs)

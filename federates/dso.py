@@ -8,14 +8,14 @@ from functools import partial
 import numpy as np
 
 from feederlab.customers.devices.timeline import Report
+from feederlab.engines.base import Rows
+from feederlab.engines.gridlabd.remote import RemoteFeeder
 from feederlab.network.estimator import VoltageEstimator
-from feederlab.network.remote import RemoteFeeder
-from feederlab.network.simulator import Rows
 from feederlab.results.journal import write_day
+from feederlab.simulation.dso import Offer, Operator, Supplies
+from feederlab.simulation.without_evs import load_outlook
 from feederlab.strategies.base import MeterHistory, Strategy
 from feederlab.strategies.choice import choose_strategy
-from feederlab.strategies.operator import Offer, Operator, Supplies
-from feederlab.study.without_evs import load_outlook
 from feederlab.supervision.interface import READINGS
 from feederlab.supervision.pacing import Pacer
 

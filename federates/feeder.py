@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from feederlab.arrays import Floats
-from feederlab.errors import RunError
-from feederlab.network.engine import Engine
-from feederlab.network.switching import apply_settings
+from feederlab.core.arrays import Floats
+from feederlab.core.errors import RunError
+from feederlab.engines.gridlabd.instance import Engine
+from feederlab.engines.gridlabd.switching import apply_settings
 from feederlab.supervision.interface import READINGS
 
 from .link import CONTROLS, Turn, joined

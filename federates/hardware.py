@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from feederlab.errors import RunError
+from feederlab.core.errors import RunError
 from feederlab.hardware.deadline import deadline_s
 from feederlab.hardware.device import Reading
 from feederlab.hardware.driver import Driver

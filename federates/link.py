@@ -9,8 +9,8 @@ from typing import Any
 import helics
 import numpy as np
 
-from feederlab.arrays import Floats
-from feederlab.errors import RunError
+from feederlab.core.arrays import Floats
+from feederlab.core.errors import RunError
 from feederlab.supervision.interface import Keys
 from feederlab.supervision.meeting import Meeting
 from feederlab.supervision.status import read_status

@@ -5,11 +5,11 @@ import json
 
 import numpy as np
 
-from feederlab.arrays import Complexes, Floats
-from feederlab.customers.live import LiveSites
+from feederlab.core.arrays import Complexes, Floats
+from feederlab.core.errors import RunError
 from feederlab.customers.model import SiteStep, choose_model
 from feederlab.customers.readings import DayOfCharging
-from feederlab.errors import RunError
+from feederlab.simulation.live import LiveSites
 from feederlab.supervision.interface import GATHER_S, Keys, answered_by_site, told_to_site
 from feederlab.tariffs.curves import PriceCurves
 

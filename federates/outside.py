@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
-from feederlab.errors import RunError
+from feederlab.core.errors import RunError
 from feederlab.supervision.status import read_status
 from feederlab.supervision.watchdog import UNKNOWN_TIME_S
 

@@ -10,11 +10,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
-from feederlab.errors import InputError, RunError
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError, RunError
+from feederlab.core.processes import die_with_parent
 from feederlab.results.folder import StrategyFolder
-from feederlab.study.calendar import Calendar
-from feederlab.study.setup import Inputs
-from feederlab.supervision.processes import die_with_parent
+from feederlab.simulation.setup import Inputs
 from feederlab.supervision.status import StatusFile
 
 _WAIT_FOR_EXPORT_S = 300

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from feederlab.arrays import Complexes
-from feederlab.network.engine import Engine
-from feederlab.network.remote import RemoteFeeder
-from feederlab.network.simulator import FeederSimulator, Readings, Rows, as_rows
+from feederlab.core.arrays import Complexes
+from feederlab.engines.base import Readings, Rows, as_rows
+from feederlab.engines.gridlabd.instance import Engine
+from feederlab.engines.gridlabd.remote import RemoteFeeder
+from feederlab.engines.gridlabd.simulator import FeederSimulator
 from feederlab.results.journal import write_arrays
-from feederlab.study.without_evs import load_outlook
+from feederlab.simulation.without_evs import load_outlook
 
 from .process import Process
 
@@ -80,15 +81,15 @@ def _in_turn(process: Process, solve_next: Callable[[Complexes], Readings]) -> S
 
 
 def _in_pandapower(process: Process, *, is_history: bool) -> Solve:
-    from feederlab.network.balanced.net import NET_FILE, read_net  # here, since only a net needs them
-    from feederlab.network.balanced.simulator import NetSimulator
+    from feederlab.engines.pandapower.net import NET_FILE, read_net  # here, since only a net needs them
+    from feederlab.engines.pandapower.simulator import NetSimulator
 
     net, setup = read_net(process.folder.working_copy / NET_FILE), process.inputs.setup
     return _in_turn(process, NetSimulator(net, setup.layout, process.simulated if is_history else setup.calendar).solve)
 
 
 def _on_the_planning_model(process: Process) -> Solve:
-    from feederlab.fast.feeder import FastFeeder  # here, to spare the other engines the import of scipy
+    from feederlab.simulation.fast_feeder import FastFeeder  # here, to spare the other engines the import of scipy
 
     feeder, lead = (
         FastFeeder(process.inputs, load_outlook(process.inputs, process.folder.circuit)),

@@ -3,22 +3,22 @@
 All of them raise `InputError` for bad input, before anything is started or written.
 """
 
-from feederlab.errors import InputError, RunError
+from feederlab.core.errors import InputError, RunError
 from feederlab.tariffs.statement import Bill
 
-from .billing import bill
-from .calibrating import Calibration, calibrate
-from .checking import Check, check
-from .commands import export, report, run
-from .designing import design
-from .fetching import data_d0001, data_fetch, data_list
-from .harvest import Results, UnfinishedError
-from .hosting import capacity
-from .learning import learn
-from .loading import load
-from .starter import init
+from .api.billing import bill
+from .api.calibrating import Calibration, calibrate
+from .api.checking import Check, check
+from .api.designing import design
+from .api.fetching import data_d0001, data_fetch, data_list
+from .api.hosting import capacity
+from .api.learning import learn
+from .api.loading import load
+from .api.running import export, report, run
+from .api.starter import init
+from .api.yearly import year
+from .launch.harvest import Results, UnfinishedError
 from .sweeping.driver import SweepResults, sweep
-from .yearly import year
 
 __all__ = [
     "Bill",

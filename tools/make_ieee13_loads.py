@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 
 HOURS = pd.date_range("2024-06-17", "2024-07-07 23:00", freq="h", tz="America/Los_Angeles", name="time")
 PEAK_SHARE = 0.7

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 
 VEHICLES, SHARE_CHARGING = 3200, 0.4
 KINDS = (  # share, kW, the mean and deviation of the hour of arrival, the least and most kWh

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 
 HOURS = pd.date_range("2024-07-01", periods=48, freq="h", name="time")
 CLOCK_H = HOURS.hour.to_numpy()

@@ -11,10 +11,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from feederlab.errors import RunError
-from feederlab.supervision.processes import module_command, single_threaded_environment
-from feederlab.sweep.cases import Case
-from feederlab.sweep.record import Record
+from feederlab.analysis.sweep.cases import Case
+from feederlab.analysis.sweep.record import Record
+from feederlab.core.errors import RunError
+from feederlab.core.processes import module_command, single_threaded_environment
 
 from .job import CASE_FILE, RECORD_FILE, Keep, Ran
 

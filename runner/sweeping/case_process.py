@@ -12,18 +12,18 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from feederlab.errors import InputError, RunError
+from feederlab.analysis.sweep.cases import Case
+from feederlab.analysis.sweep.input_files import InputFiles
+from feederlab.analysis.sweep.record import Figures, Record
+from feederlab.core.errors import InputError, RunError
+from feederlab.core.processes import die_with_parent
 from feederlab.results.folder import ResultFolder, StrategyFolder, write_json
+from feederlab.results.outcome import Outcome
 from feederlab.results.summary import unmet_by_site_kwh
-from feederlab.search.outcome import Outcome
 from feederlab.study.resolve import ResolvedStudy
-from feederlab.supervision.processes import die_with_parent
-from feederlab.sweep.cases import Case
-from feederlab.sweep.input_files import InputFiles
-from feederlab.sweep.record import Figures, Record
 
-from ..commands import run_resolved
-from ..harvest import UnfinishedError
+from ..api.running import run_resolved
+from ..launch.harvest import UnfinishedError
 from .job import CASE_FILE, RECORD_FILE, RESULTS
 from .software import software
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from distributed import Client, LocalCluster, Security, rpc
 from distributed.comm.inproc import global_manager
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_S = 10

@@ -12,11 +12,11 @@ from queue import Empty, SimpleQueue
 
 from distributed import Client, Future, KilledWorker, Status, Worker, get_worker
 
-from feederlab.errors import InputError, Problem, RunError
-from feederlab.sweep.cases import Case
-from feederlab.sweep.record import Record
+from feederlab.analysis.sweep.cases import Case
+from feederlab.analysis.sweep.record import Record
+from feederlab.core.errors import InputError, Problem, RunError
 
-from ..commands import OnNote
+from ..api.running import OnNote
 from .attempt import run_case
 from .job import OnRan, Ran, Terms
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from feederlab.errors import InputError, Place
-from feederlab.sweep.axes import FEEDER, STUDY
-from feederlab.sweep.cases import Plan, read_sweep
-from feederlab.sweep.folder import SweepFolder
+from feederlab.analysis.sweep.axes import FEEDER, STUDY
+from feederlab.analysis.sweep.cases import Plan, read_sweep
+from feederlab.analysis.sweep.folder import SweepFolder
+from feederlab.core.errors import InputError, Place
 
-from ..commands import OnNote, check_engine
-from ..shipped import find_sweep, shipped_studies
-from ..supervisor import usable_cores
+from ..api.running import OnNote, check_engine
+from ..api.shipped import find_sweep, shipped_studies
+from ..launch.supervisor import usable_cores
 from .attempt import run_case
 from .job import Keep, Terms
 from .ledger import Ledger, OnProgress

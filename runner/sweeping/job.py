@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
-from feederlab.sweep.cases import Case
-from feederlab.sweep.record import Record
+from feederlab.analysis.sweep.cases import Case
+from feederlab.analysis.sweep.record import Record
 
 from .software import difference, software
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from feederlab.analysis.sweep.cases import Case, Plan
+from feederlab.analysis.sweep.folder import SweepFolder
+from feederlab.analysis.sweep.input_files import InputFiles
+from feederlab.analysis.sweep.record import Record
+from feederlab.analysis.sweep.table import sweep_table
 from feederlab.results.csv_text import write_csv
-from feederlab.sweep.cases import Case, Plan
-from feederlab.sweep.folder import SweepFolder
-from feederlab.sweep.input_files import InputFiles
-from feederlab.sweep.record import Record
-from feederlab.sweep.table import sweep_table
 
-from ..commands import OnNote
+from ..api.running import OnNote
 from ..reporting.sweep.page import write_page
 from .job import RESULTS, Keep, Ran
 from .software import difference, software

@@ -8,7 +8,7 @@ from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..staging import PACKAGES
+from ..launch.staging import PACKAGES
 
 
 @cache

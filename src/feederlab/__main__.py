@@ -4,13 +4,13 @@ import gc
 import sys
 from contextlib import nullcontext
 
-from feederlab.supervision.starting import warm_starts
+from feederlab.core.starting import warm_starts
 
 
 def main() -> None:
     with warm_starts() if sys.argv[1:2] == ["run"] else nullcontext():  # the federates' imports go on beside ours
         gc.disable()
-        from feederlab.runner import cli
+        from feederlab.runner.console import cli
 
         gc.freeze()  # the libraries' objects are never garbage, and looking through them takes a tenth of a short run
         gc.enable()

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from feederlab.network.gauges import Limit
+from feederlab.network.constraints import Limit
 
 from ..tables import hours
 from .bills import class_totals

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...columns import MONEY_HEADINGS
+from ..columns import MONEY_HEADINGS
 from ..pages import numbers
 from ..tables import Column, Table, change
 from .runs import Run

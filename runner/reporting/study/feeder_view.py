@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from feederlab.arrays import Bools, Floats, Ints
-from feederlab.errors import InputError, Place
+from feederlab.core.arrays import Bools, Floats, Ints
+from feederlab.core.errors import InputError, Place
 from feederlab.network.diagram import Diagram, draw
 from feederlab.network.topology import Topology
 from feederlab.results.folder import ResultFolder

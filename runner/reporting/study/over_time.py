@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 
 from ..pages import numbers
 from .runs import Run, clock_times

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...run_warnings import days_of
+from ...launch.run_warnings import days_of
 from ..tables import Column, Table
 from .runs import Run
 from .wording import counted, listed, span

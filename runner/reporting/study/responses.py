@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.results.frames import read_steps
 from feederlab.results.summary import unmet_by_site_kwh
 

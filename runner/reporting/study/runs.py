@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from feederlab.network.gauges import Limit
+from feederlab.network.constraints import Limit
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.results.frames import read_table
-from feederlab.search.outcome import NO_KWH, Outcome
+from feederlab.results.outcome import NO_KWH, Outcome
 
 _NO_CLASS = "all sites"
 """The bills of folders before version 3 have no classes."""

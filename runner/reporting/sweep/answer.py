@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from feederlab.sweep.table import FINISHED, value_text
+from feederlab.analysis.sweep.table import FINISHED, value_text
 
 from ..study.wording import counted, listed, more_or_less
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from feederlab.sweep.answer import fleet_axis
-from feederlab.sweep.table import FINISHED
+from feederlab.analysis.sweep.answer import fleet_axis
+from feederlab.analysis.sweep.table import FINISHED
 
 from ..pages import numbers
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from feederlab.sweep.answer import LARGEST_FLEET, by_strategy
-from feederlab.sweep.table import FAILED, FINISHED, NOT_RUN, value_text
+from feederlab.analysis.sweep.answer import LARGEST_FLEET, by_strategy
+from feederlab.analysis.sweep.table import FAILED, FINISHED, NOT_RUN, value_text
 
 from ..tables import Column, Table, hours
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from feederlab.sweep.cases import Plan
-from feederlab.sweep.record import Record
-from feederlab.sweep.table import FAILED, NOT_RUN
+from feederlab.analysis.sweep.cases import Plan
+from feederlab.analysis.sweep.record import Record
+from feederlab.analysis.sweep.table import FAILED, NOT_RUN
 
 from ..pages import write_html
 from ..study.wording import counted

@@ -3,9 +3,9 @@
 import cvxpy as cp
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
+from feederlab.core.errors import RunError
 from feederlab.customers.sites import ChargingDay
-from feederlab.errors import RunError
 from feederlab.tariffs.curves import PriceCurves
 
 

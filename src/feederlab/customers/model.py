@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter, ValidationInfo
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
+from feederlab.core.plugins import CUSTOMERS, load_class, origin_of
+from feederlab.core.spec import Spec, split_choice
 from feederlab.customers.sites import Site
-from feederlab.plugins import CUSTOMERS, load_class, origin_of
-from feederlab.study.spec import Spec, split_choice
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 
 if TYPE_CHECKING:
     from feederlab.customers.devices.timeline import Account

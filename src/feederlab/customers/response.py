@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.customers.sites import ChargingDay
 from feederlab.tariffs.curves import PriceCurves
 

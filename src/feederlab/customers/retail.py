@@ -9,15 +9,15 @@ from typing import Any, Literal
 import cvxpy as cp
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
+from feederlab.core.errors import InputError
 from feederlab.customers.devices.formulation import DeviceProgram
 from feederlab.customers.devices.ordered import movable
-from feederlab.customers.devices.program import Program, one_way
-from feederlab.customers.devices.solvers import COST_SCALE, MAX_NODES
 from feederlab.customers.devices.span import Devices
 from feederlab.customers.devices.timeline import Account, Timeline
-from feederlab.errors import InputError
-from feederlab.rescheduling import reschedule
+from feederlab.customers.rescheduling import reschedule
+from feederlab.optimize.program import Program, one_way
+from feederlab.optimize.solvers import COST_SCALE, MAX_NODES
 from feederlab.tariffs.costs import Cost, Expression, tariff_cost
 from feederlab.tariffs.itemising import itemise
 from feederlab.tariffs.metering import BilledMeter

@@ -13,7 +13,7 @@ from websockets.asyncio.server import ServerConnection, serve
 from websockets.http11 import Request, Response
 from websockets.protocol import State
 
-from feederlab.errors import RunError
+from feederlab.core.errors import RunError
 from feederlab.hardware import profiles
 from feederlab.hardware.credentials import is_authorized, read_password, server_context
 from feederlab.hardware.device import DeviceError, Reading, Status

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from feederlab.errors import RunError
+from feederlab.core.errors import RunError
 from feederlab.hardware.device import Device, DeviceError, Reading, Status, within
 from feederlab.hardware.keys import Hardware
 

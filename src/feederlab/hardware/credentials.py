@@ -7,7 +7,7 @@ import ssl
 from contextlib import suppress
 from pathlib import Path
 
-from feederlab.errors import InputError, Place
+from feederlab.core.errors import InputError, Place
 from feederlab.hardware.keys import Tls
 
 _MAX_PASSWORD_BYTES = 1024

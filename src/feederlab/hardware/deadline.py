@@ -1,7 +1,7 @@
 """How long a device has to answer."""
 
 from feederlab.hardware.keys import Hardware
-from feederlab.study.real_time import RealTime
+from feederlab.simulation.real_time import RealTime
 
 _SHARE_OF_STEP = 0.8
 """The rest is the feeder's."""

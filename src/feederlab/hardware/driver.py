@@ -6,7 +6,7 @@ from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack
 from typing import Any, Self, TypeVar
 
-from feederlab.errors import RunError
+from feederlab.core.errors import RunError
 from feederlab.hardware.connecting import opened
 from feederlab.hardware.control import Control, Exchange
 from feederlab.hardware.device import Reading

@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from typing import Literal
 
-from feederlab.errors import InputError, Place
+from feederlab.core.errors import InputError, Place
 
 LIBRARIES = {"modbus": ("pymodbus",), "ocpp": ("ocpp", "websockets")}
 

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, PositiveFloat, model_validator
 
+from feederlab.core.spec import Seconds, Spec, StudyFile
 from feederlab.hardware.extra import LIBRARIES
-from feederlab.study.spec import Seconds, Spec, StudyFile
 
 LOOPBACK = "127.0.0.1"
 MODBUS_PORT = 502

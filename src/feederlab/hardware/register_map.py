@@ -9,9 +9,9 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from feederlab.errors import Problems
-from feederlab.study.document import StudyDocument
-from feederlab.study.spec import Spec
+from feederlab.core.errors import Problems
+from feederlab.core.spec import Spec
+from feederlab.inputs.document import StudyDocument
 
 REGISTER_MAP_FORMAT = 1
 READ = ("sample_count", "p_kw", "q_kvar")

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from feederlab.core.calendar import Calendar, timespec_for
 from feederlab.hardware.device import Status
 from feederlab.hardware.journal import read_entries, read_unsafe
 from feederlab.results.folder import StrategyFolder
-from feederlab.study.calendar import Calendar, timespec_for
 
 _NUMBERS = ("setpoint_kw", "sent_kw", "voltage_pu", "measured_kw", "measured_kvar", "p_kw", "q_kvar", "answer_s")
 

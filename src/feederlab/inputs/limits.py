@@ -1,6 +1,6 @@
 """How much input is read. Each limit lies well above real use, and is checked before the memory is spent."""
 
-from feederlab.errors import InputError, Place
+from feederlab.core.errors import InputError, Place
 
 FILE_BYTES = 512 * 2**20
 """A file as it is stored."""

@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
-from feederlab.arrays import Floats, Ints
-from feederlab.errors import InputError, Place
-from feederlab.inputs.green_button import is_xml, read_green_button
-from feederlab.inputs.layout import read_layout
-from feederlab.inputs.power_tables import Power, read_power_table, to_kw
-from feederlab.inputs.repair import complete
-from feederlab.inputs.request import Request
-from feederlab.inputs.resample import require_room, step_means
-from feederlab.inputs.shapes import read_daily
+from feederlab.core.arrays import Floats, Ints
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError, Place
+from feederlab.core.spec import Timezone
+from feederlab.inputs.series.green_button import is_xml, read_green_button
+from feederlab.inputs.series.power_tables import Power, read_power_table, to_kw
+from feederlab.inputs.series.repair import complete
+from feederlab.inputs.series.resample import require_room, step_means
+from feederlab.inputs.series.shapes import read_daily
 from feederlab.inputs.sources import PowerSource
-from feederlab.inputs.table import listing
+from feederlab.inputs.tabular.layout import read_layout
+from feederlab.inputs.tabular.request import Request
+from feederlab.inputs.tabular.table import listing
 from feederlab.inputs.text import read_bytes
-from feederlab.study.calendar import Calendar
-from feederlab.study.spec import Timezone
 
 
 @dataclass(frozen=True)

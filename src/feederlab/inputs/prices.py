@@ -5,22 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feederlab.arrays import Floats
-from feederlab.errors import InputError
-from feederlab.inputs import markets
-from feederlab.inputs.intervals import read_wide
-from feederlab.inputs.layout import Layout, read_layout
-from feederlab.inputs.numbers import numeric_columns
-from feederlab.inputs.readings import Readings
-from feederlab.inputs.request import Request
-from feederlab.inputs.resample import step_means
-from feederlab.inputs.shapes import read_daily
+from feederlab.core.arrays import Floats
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError
+from feederlab.inputs.series import markets
+from feederlab.inputs.series.intervals import read_wide
+from feederlab.inputs.series.readings import Readings
+from feederlab.inputs.series.resample import step_means
+from feederlab.inputs.series.shapes import read_daily
 from feederlab.inputs.sources import PriceSource
-from feederlab.inputs.stamps import commonest
-from feederlab.inputs.table import choose, listing
+from feederlab.inputs.tabular.layout import Layout, read_layout
+from feederlab.inputs.tabular.numbers import numeric_columns
+from feederlab.inputs.tabular.request import Request
+from feederlab.inputs.tabular.stamps import commonest
+from feederlab.inputs.tabular.table import choose, listing
+from feederlab.inputs.tabular.units import KWH_PER_PRICE_UNIT, price_unit_in, words
 from feederlab.inputs.text import read_bytes
-from feederlab.inputs.units import KWH_PER_PRICE_UNIT, price_unit_in, words
-from feederlab.study.calendar import Calendar
 
 _NODES = words("node nodeid pnodename pnode settlementpoint settlementpointname location zone area region name")
 _MOST_PER_KWH = 2.0  # a series that stays below this is not in MWh

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
-from feederlab.customers.equipment import Record
-from feederlab.errors import InputError, Place
-from feederlab.inputs import zones
-from feederlab.inputs.record_rows import RecordMaker, Row, UnusableRowError, read_rows
-from feederlab.inputs.record_shift import shifted
-from feederlab.inputs.record_source import RecordSource
-from feederlab.inputs.record_table import RecordTable, read_record_table
-from feederlab.inputs.request import Request
+from feederlab.core.calendar import Calendar
+from feederlab.core.charging_session import Record
+from feederlab.core.errors import InputError, Place
+from feederlab.inputs.sessions.rows import RecordMaker, Row, UnusableRowError, read_rows
+from feederlab.inputs.sessions.shift import shifted
+from feederlab.inputs.sessions.source import RecordSource
+from feederlab.inputs.sessions.table import RecordTable, read_record_table
 from feederlab.inputs.sources import Source
-from feederlab.study.calendar import Calendar
+from feederlab.inputs.tabular import zones
+from feederlab.inputs.tabular.request import Request
 
 _NAMED = 3
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from feederlab.errors import InputError, Place, Problems
-from feederlab.inputs.grid import Grid, read_grids
-from feederlab.inputs.table import Table, folded, listing, sheets_with
+from feederlab.core.errors import InputError, Place, Problems
+from feederlab.inputs.tabular.grid import Grid, read_grids
+from feederlab.inputs.tabular.table import Table, folded, listing, sheets_with
 from feederlab.inputs.text import read_bytes
 
 _HEADINGS = {"name": ("name", "sitename", "site"), "bus": ("bus", "busname"), "class": ("class", "siteclass")}

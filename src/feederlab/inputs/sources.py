@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from feederlab.inputs.units import KWH_PER_PRICE_UNIT, POWER_UNITS, price_unit_in
-from feederlab.study.spec import Seconds, Spec, StudyFile, Timezone
+from feederlab.core.spec import Seconds, Spec, StudyFile, Timezone
+from feederlab.inputs.tabular.units import KWH_PER_PRICE_UNIT, POWER_UNITS, price_unit_in
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DAILY_COUNTS = (24, 48, 96)

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from feederlab.errors import InputError, Place
+from feederlab.core.errors import InputError, Place
 from feederlab.inputs import limits
 
 ZIP_MAGIC = b"PK\x03\x04"

@@ -1,1 +1,1 @@
-"""The feeder: GLM files, the GridLAB-D driver, the planning model and the learned estimator."""
+"""The feeder without an engine: its meters and limits, its power flow, and the estimator learned from meters."""

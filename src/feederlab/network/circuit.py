@@ -10,35 +10,17 @@ Keeping currents as unknowns lets switches of no impedance, and loops, need no s
 
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
-from feederlab.arrays import Bools, Complexes, Floats, Ints
-from feederlab.network.wiring import CLOSED_STATES
+from feederlab.core.arrays import Bools, Complexes, Floats, Ints
 
 FIXED = -1
 """In place of a setting's index, for an entry that depends on none."""
 
 _LEAKAGE_S = 1e-12  # ties a cut-off terminal to 0 V, and so keeps the matrix regular
 _LEAST_OHM = 1e-8  # shares the current in a loop of closed switches
-
-
-@dataclass(frozen=True)
-class Setting:
-    """Something that can change during a run. Its value multiplies entries of the equations."""
-
-    object_name: str
-    property_name: str
-    kind: Literal["closed", "tap_type_a", "tap_type_b"]
-    step_per_tap: float = 0.0
-
-    def value(self, text: str) -> float:
-        if self.kind == "closed":
-            return float(text in CLOSED_STATES)
-        change = float(text) * self.step_per_tap
-        return 1 + change if self.kind == "tap_type_a" else 1 / (1 - change)
 
 
 @dataclass(frozen=True)

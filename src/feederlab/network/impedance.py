@@ -19,7 +19,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
-from feederlab.arrays import Complexes, Ints
+from feederlab.core.arrays import Complexes, Ints
 
 Transposed = Literal["N", "T"]
 

@@ -11,14 +11,31 @@ from typing import Literal
 
 import numpy as np
 
-from feederlab.arrays import Complexes, Floats, Ints
-from feederlab.network.outages import Sections
-from feederlab.network.wiring import SPLIT_PHASE
+from feederlab.core.arrays import Complexes, Floats, Ints
 
+SPLIT_PHASE = "12"
+"""Both legs of a split-phase service, taken as one 240 V conductor."""
 DEAD_PU = 0.01
 """Below this a phase is cut off."""
 
 HEAD = "feeder head"
+
+
+@dataclass(frozen=True)
+class Switch:
+    name: str
+    states: tuple[str, ...]
+    """The property that holds each phase's state."""
+    ends: tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Sections:
+    """The feeder cut at every switch. A section is named after one of its buses."""
+
+    switches: tuple[Switch, ...]
+    sources: tuple[str, ...]
+    section_of_meter: dict[str, str]
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Protocol
 
-from feederlab.arrays import Bools, Complexes, Floats, Ints
+from feederlab.core.arrays import Bools, Complexes, Floats, Ints
 from feederlab.network.balanced.circuit import BalancedCircuit
 from feederlab.network.balanced.planning import BalancedModel
 from feederlab.network.circuit import Circuit

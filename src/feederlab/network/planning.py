@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.core.arrays import Complexes, Floats, Ints
 from feederlab.network.circuit import Circuit
 from feederlab.network.impedance import SINGLE, ChannelImpedance, Transposed
 from feederlab.network.layout import DEAD_PU

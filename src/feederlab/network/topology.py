@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from feederlab.errors import InputError, Place
+from feederlab.core.errors import InputError, Place
 
 Point = tuple[float, float]
 

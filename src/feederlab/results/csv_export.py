@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from feederlab.errors import InputError, Place
+from feederlab.core.errors import InputError, Place
 from feederlab.results.csv_text import FORMULA_STARTS
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.results.frames import opened, table_names

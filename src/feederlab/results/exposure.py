@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from feederlab.arrays import Bools, Floats
-from feederlab.network.gauges import Limit
+from feederlab.core.arrays import Bools, Floats
+from feederlab.network.constraints import Limit
 from feederlab.results.violations import Excess, State
-from feederlab.study.setup import Setup
+from feederlab.simulation.setup import Setup
 
 ANSI_RANGES_PU = {"a": (114 / 120, 126 / 120), "b": (110 / 120, 127 / 120)}
 """ANSI C84.1, service voltage on a 120 V base."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from feederlab.errors import InputError, Place
+from feederlab.core.errors import InputError, Place
 
 RESULTS_FORMAT = 4
 """Earlier versions lack some tables and columns, whose figures are then left blank."""

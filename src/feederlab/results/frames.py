@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from feederlab.errors import InputError, Place, suggestion
+from feederlab.core.errors import InputError, Place, suggestion
 from feederlab.results.folder import ResultFolder, StrategyFolder
 
 

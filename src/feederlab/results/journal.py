@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.results.folder import StrategyFolder
 
 _TIMING_FILE = "timing.jsonl"

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from feederlab.arrays import Bools, Floats
+from feederlab.core.arrays import Bools, Floats
 from feederlab.results.exposure import Exposure
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.violations import excesses, violation_rows
-from feederlab.study.setup import Inputs
-from feederlab.study.without_evs import outlook_if_unsurveyed, without_evs
+from feederlab.simulation.setup import Inputs
+from feederlab.simulation.without_evs import outlook_if_unsurveyed, without_evs
 
 
 class LimitTables:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
+from feederlab.results.credits import alpha_credits
 from feederlab.results.sites_day import SitesDay
-from feederlab.study.setup import Inputs
+from feederlab.simulation.setup import Inputs
 from feederlab.tariffs.bills import charges
-from feederlab.tariffs.credits import alpha_credits
 from feederlab.tariffs.curves import PriceCurves
 
 _LINES = (

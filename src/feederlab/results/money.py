@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.journal import read_day
 from feederlab.results.market_bills import MarketBills, market_lines
 from feederlab.results.retail_bills import TOTALS, RetailBills
 from feederlab.results.sites_day import SitesDay
-from feederlab.study.setup import Inputs
+from feederlab.simulation.setup import Inputs
 from feederlab.tariffs.metering import Retail
 
 REVENUES = ["customer_bills", "wholesale_cost", "net_revenue", "ev_revenue", "ev_wholesale_cost", "ev_net_revenue"]

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from feederlab.arrays import Floats
-from feederlab.customers.equipment import Record
-from feederlab.customers.sites import Window, within_window
-from feederlab.rescheduling.measures import energy_moved_kwh, load_flexibility, peak_shed
+from feederlab.core.arrays import Floats
+from feederlab.core.charging_session import Record
+from feederlab.core.window import Window, within_window
+from feederlab.customers.rescheduling.measures import energy_moved_kwh, load_flexibility, peak_shed
 from feederlab.results.sites_day import SitesDay
-from feederlab.study.setup import Inputs, Setup
+from feederlab.simulation.setup import Inputs, Setup
 
 
 class RecordTables:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.results.sites_day import SitesDay
-from feederlab.study.setup import Setup
+from feederlab.simulation.setup import Setup
 from feederlab.tariffs.itemising import itemise
 from feederlab.tariffs.metering import HINDSIGHT, BilledMeter, Retail
 from feederlab.tariffs.statement import Bill, MonthBill

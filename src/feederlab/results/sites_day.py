@@ -4,13 +4,13 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from feederlab.arrays import Floats
-from feederlab.customers.host import SiteHost
+from feederlab.core.arrays import Floats
 from feederlab.customers.readings import DayOfCharging, DayOfDevices
 from feederlab.customers.sites import horizon_days
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.journal import read_day
-from feederlab.study.setup import Inputs
+from feederlab.simulation.host import SiteHost
+from feederlab.simulation.setup import Inputs
 from feederlab.tariffs.curves import PriceCurves
 
 

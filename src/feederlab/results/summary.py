@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from feederlab.network.gauges import Limit
-from feederlab.rescheduling.measures import charger_use
+from feederlab.core.calendar import timespec_for
+from feederlab.customers.rescheduling.measures import charger_use
+from feederlab.network.constraints import Limit
 from feederlab.results.exposure import ANSI_RANGES_PU
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.money import REVENUES
 from feederlab.results.timing import timing_figures
-from feederlab.study.calendar import timespec_for
 
 COLUMNS = (
     "strategy",

@@ -9,15 +9,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.journal import read_day
 from feederlab.results.limit_tables import LimitTables
 from feederlab.results.money import MoneyTables
 from feederlab.results.record_tables import RecordTables
 from feederlab.results.sites_day import SitesDay, SitesDays
-from feederlab.study.setup import Inputs
-from feederlab.study.without_evs import added_head_kw
+from feederlab.simulation.setup import Inputs
+from feederlab.simulation.without_evs import added_head_kw
 
 _PLANNED = ("shortfall_pu", "overload_pu", "margin_pu", "overestimate", "gap")
 _CONVERGENCE = ("deviation_pu", "spread", "revenue")

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from feederlab.core.calendar import Calendar, timespec_for
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.journal import read_timings
-from feederlab.study.calendar import Calendar, timespec_for
 
 
 def write_timing(folder: StrategyFolder, calendar: Calendar) -> None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from feederlab.arrays import Floats
-from feederlab.network.gauges import Limit
-from feederlab.study.setup import Setup
+from feederlab.core.arrays import Floats
+from feederlab.network.constraints import Limit
+from feederlab.simulation.setup import Setup
 
 State = tuple[Floats, Floats]
 """The channels' voltages and the rated phases' loadings, in pu, with a row per step."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from feederlab.errors import InputError, Place
+from feederlab.core.errors import InputError, Place
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.results.money import REVENUES
 from feederlab.results.retail_bills import TOTALS

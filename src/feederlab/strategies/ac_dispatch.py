@@ -7,15 +7,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from feederlab.arrays import Complexes, Floats, Ints
-from feederlab.network.gauges import as_levels
-from feederlab.network.outlook import NetworkOutlook
+from feederlab.core.arrays import Complexes, Floats, Ints
+from feederlab.network.constraints import as_levels
+from feederlab.network.time_varying import NetworkOutlook
 from feederlab.strategies.base import Day
-from feederlab.strategies.cutting_planes import Dispatched
-from feederlab.strategies.dispatch import MarginPu, VoltageDispatch
-from feederlab.strategies.feeder_model import FeederModel
-from feederlab.strategies.rehearsal import rehearsed
-from feederlab.strategies.soft_limits import Margins
+from feederlab.strategies.opf.cutting_planes import Dispatched
+from feederlab.strategies.opf.dispatch import MarginPu, VoltageDispatch
+from feederlab.strategies.opf.feeder_model import FeederModel
+from feederlab.strategies.opf.soft_limits import Margins
+from feederlab.strategies.opf.verification import rehearsed
 
 
 @dataclass(frozen=True)

@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from feederlab.arrays import Bools, Complexes, Floats, Ints
-from feederlab.customers.sites import ChargingDay, Site, Window
-from feederlab.network.gauges import Gauges
+from feederlab.core.arrays import Bools, Complexes, Floats, Ints
+from feederlab.core.calendar import Calendar
+from feederlab.core.plugins import origin_of
+from feederlab.core.spec import Spec
+from feederlab.core.window import PEAK_HOURS, Window
+from feederlab.customers.sites import ChargingDay, Site
+from feederlab.network.constraints import Gauges
 from feederlab.network.layout import Layout
-from feederlab.plugins import origin_of
 from feederlab.strategies.controls import Controls, Step
-from feederlab.study.calendar import Calendar
-from feederlab.study.setup import PEAK_HOURS
-from feederlab.study.spec import Spec
 from feederlab.tariffs.curves import PriceCurves
 
 if TYPE_CHECKING:
     from feederlab.network.estimator import VoltageEstimator
-    from feederlab.network.outlook import NetworkOutlook
+    from feederlab.network.time_varying import NetworkOutlook
 
 Need = Literal["forecast", "network", "rehearsal", "history"]
 

@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, NonNegativeFloat
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
+from feederlab.core.errors import suggestion
 from feederlab.customers.sites import Site
-from feederlab.errors import suggestion
 from feederlab.tariffs.choice import ALL_CLASSES
 
 ByClass = Annotated[

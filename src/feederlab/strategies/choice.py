@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter, ValidationInfo
 
-from feederlab.errors import suggestion
-from feederlab.plugins import STRATEGIES, dashed, installed, load_class, names_a_file, origin_of
+from feederlab.core.errors import suggestion
+from feederlab.core.plugins import STRATEGIES, dashed, installed, load_class, names_a_file, origin_of
+from feederlab.core.spec import split_choice as split_choice
 from feederlab.strategies.base import ScheduleStrategy, Strategy
-from feederlab.study.spec import split_choice as split_choice
 
 BUILT_IN = (
     "no-ev",

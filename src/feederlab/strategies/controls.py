@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat
 
-from feederlab.arrays import Complexes, Floats
+from feederlab.core.arrays import Complexes, Floats
 from feederlab.customers.sites import Site
 from feederlab.network.layout import Layout
 

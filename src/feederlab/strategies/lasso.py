@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 from pydantic import PrivateAttr
 
-from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.core.arrays import Complexes, Floats, Ints
+from feederlab.core.spec import StudyFile
 from feederlab.customers.devices.response import flattest_columns
 from feederlab.customers.devices.span import Devices
 from feederlab.network.estimator import VoltageEstimator, fit_elastic_net, fit_lasso
 from feederlab.network.layout import Layout
 from feederlab.strategies.base import Day, Need
-from feederlab.strategies.cutting_planes import Dispatched
-from feederlab.strategies.dispatch import VoltageDispatch
-from feederlab.strategies.feeder_model import FeederModel
-from feederlab.strategies.soft_limits import Margins
-from feederlab.study.spec import StudyFile
+from feederlab.strategies.opf.cutting_planes import Dispatched
+from feederlab.strategies.opf.dispatch import VoltageDispatch
+from feederlab.strategies.opf.feeder_model import FeederModel
+from feederlab.strategies.opf.soft_limits import Margins
 
 _DAILY_GROWTH = 1.25
 _DAYS_TO_ANY_POWER = 100

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feederlab.arrays import Complexes, Floats, Ints
-from feederlab.network.outlook import NetworkOutlook
+from feederlab.core.arrays import Complexes, Floats, Ints
+from feederlab.network.time_varying import NetworkOutlook
 from feederlab.strategies.base import Day
-from feederlab.strategies.dispatch import VoltageDispatch
-from feederlab.strategies.feeder_model import FeederModel
+from feederlab.strategies.opf.dispatch import VoltageDispatch
+from feederlab.strategies.opf.feeder_model import FeederModel
 
 
 @dataclass(frozen=True)

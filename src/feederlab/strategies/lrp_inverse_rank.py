@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import NonNegativeFloat, field_validator
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.strategies.base import Day, LoadResponsive, Plan
 from feederlab.strategies.by_class import ByClass, class_problems, for_sites
 from feederlab.tariffs.curves import PriceCurves, convert_alpha

@@ -13,14 +13,14 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.customers.devices.steering import LEAST_RISE_PER_KWH, steering_prices
 from feederlab.customers.sites import ChargingDay
 from feederlab.strategies.ac_dispatch import AcDispatch
 from feederlab.strategies.base import Day, LoadResponsive, Plan, ScheduleStrategy, Strategy
 from feederlab.strategies.choice import ChosenSchedule
-from feederlab.strategies.dispatch import VoltageDispatch
 from feederlab.strategies.forecast import Overestimate, overestimated
+from feederlab.strategies.opf.dispatch import VoltageDispatch
 from feederlab.strategies.unsteered import with_unsteered_settled
 from feederlab.tariffs.curves import PriceCurves
 

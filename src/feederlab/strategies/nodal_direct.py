@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from feederlab.nodal.icd import smoothest_kwh
 from feederlab.strategies.base import Day, Plan, ScheduleStrategy
-from feederlab.strategies.nodal import cost_per_pu2, deviation_of, price_scale_per_kwh, stations_of
+from feederlab.strategies.nodal_pricing.icd import smoothest_kwh
+from feederlab.strategies.nodal_pricing.strategy import cost_per_pu2, deviation_of, price_scale_per_kwh, stations_of
 
 _VOLTAGE_WEIGHT = 1e3
 """So high that the market price only settles ties."""

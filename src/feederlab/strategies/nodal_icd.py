@@ -2,10 +2,10 @@
 
 from pydantic import PositiveFloat
 
-from feederlab.nodal.icd import icd
-from feederlab.nodal.problem import Found, Problem
 from feederlab.strategies.base import Day
-from feederlab.strategies.nodal import Iterations, NodalPrices, cost_per_pu2
+from feederlab.strategies.nodal_pricing.icd import icd
+from feederlab.strategies.nodal_pricing.problem import Found, Problem
+from feederlab.strategies.nodal_pricing.strategy import Iterations, NodalPrices, cost_per_pu2
 
 
 class NodalIcd(NodalPrices):

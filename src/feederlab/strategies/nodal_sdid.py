@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from feederlab.nodal.problem import Found, Problem
-from feederlab.nodal.sdid import sdid
+from feederlab.core.random_streams import Draw, random_stream
 from feederlab.strategies.base import Day
-from feederlab.strategies.nodal import Iterations, NodalPrices
-from feederlab.study.uncertainty import Draw, random_stream
+from feederlab.strategies.nodal_pricing.problem import Found, Problem
+from feederlab.strategies.nodal_pricing.sdid import sdid
+from feederlab.strategies.nodal_pricing.strategy import Iterations, NodalPrices
 
 Share = Annotated[float, Field(gt=0, le=1)]
 

@@ -5,10 +5,10 @@ import json
 import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, ValidationError
 
-from feederlab.arrays import Floats
-from feederlab.errors import RunError
+from feederlab.core.arrays import Floats
+from feederlab.core.errors import RunError
+from feederlab.core.outside import OUTSIDE_DSO, Launched
 from feederlab.strategies.base import Day, Plan, Strategy
-from feederlab.study.outside import OUTSIDE_DSO, Launched
 from feederlab.tariffs.curves import PriceCurves
 
 

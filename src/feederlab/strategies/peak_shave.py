@@ -3,12 +3,13 @@
 import numpy as np
 from pydantic import PrivateAttr
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
+from feederlab.core.window import within_window
 from feederlab.customers.devices.ordered import movable
 from feederlab.customers.devices.span import Devices, Stay
 from feederlab.customers.devices.uncontrolled import uncontrolled, uncontrolled_kwh
-from feederlab.customers.sites import carried_over, horizon_days, within_window
-from feederlab.rescheduling import Pool, shave_peak
+from feederlab.customers.rescheduling import Pool, shave_peak
+from feederlab.customers.sites import carried_over, horizon_days
 from feederlab.strategies.base import Day, Gap, Plan, ScheduleStrategy
 
 _Key = tuple[int, int]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, Literal
 
-from feederlab.errors import suggestion
+from feederlab.core.errors import suggestion
 from feederlab.strategies.base import Day, Plan, Strategy
 from feederlab.tariffs.choice import ALL_CLASSES, TariffByClass
 from feederlab.tariffs.curves import PriceCurves

@@ -1,1 +1,1 @@
-"""The study file: its schema, its calendar, and its inputs resolved into arrays."""
+"""From a study file to a `Case`: its keys, its checks, and its inputs read into arrays."""

@@ -1,7 +1,7 @@
 """Finds a study's buses in a pandapower net, as `MeterFinder` does in a GLM."""
 
-from feederlab.errors import InputError, Place, suggestion
-from feederlab.network.balanced.net import Net
+from feederlab.core.errors import InputError, Place, suggestion
+from feederlab.engines.pandapower.net import Net
 from feederlab.study.placing import MOST_SUGGESTIONS
 
 

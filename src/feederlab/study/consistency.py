@@ -1,12 +1,13 @@
 """Checks the sections of a study against each other, and against its feeder and its sites."""
 
-from feederlab.customers.sites import Site, Window
-from feederlab.errors import Place, Problems, suggestion
-from feederlab.network.balanced.net import Net
-from feederlab.network.glm.model import Glm
-from feederlab.network.wiring import LINK_CLASSES
-from feederlab.study.document import StudyDocument
-from feederlab.study.outside import handing_problems
+from feederlab.core.errors import Place, Problems, suggestion
+from feederlab.core.outside import handing_problems
+from feederlab.core.window import Window
+from feederlab.customers.sites import Site
+from feederlab.engines.gridlabd.glm.model import Glm
+from feederlab.engines.gridlabd.wiring import LINK_CLASSES
+from feederlab.engines.pandapower.net import Net
+from feederlab.inputs.document import StudyDocument
 from feederlab.study.schema import Labelled, Limits, Study
 
 

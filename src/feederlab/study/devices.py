@@ -2,21 +2,13 @@
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
+from feederlab.core.spec import Share, Spec
+from feederlab.core.window import Window, WindowText
 from feederlab.customers.equipment import Storage, V2gFleet
-from feederlab.customers.sites import Window
 from feederlab.inputs.sources import PowerSource, PowerUnit, Source
-from feederlab.study.spec import Spec
-from feederlab.study.uncertainty import Share
 
-
-def _window(text: str) -> str:
-    Window.parse(text)
-    return text
-
-
-WindowText = Annotated[str, AfterValidator(_window)]
 Efficiency = Annotated[float, Field(ge=0.1, le=1)]
 
 _ROUNDING = 1e-9

@@ -4,15 +4,16 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from feederlab.customers.equipment import Equipment, Record
+from feederlab.core.calendar import Calendar
+from feederlab.core.charging_session import Record
+from feederlab.core.errors import InputError, Place, Problems, suggestion
+from feederlab.customers.equipment import Equipment
 from feederlab.customers.sites import Site
-from feederlab.errors import InputError, Place, Problems, suggestion
+from feederlab.inputs.document import StudyDocument
 from feederlab.inputs.power import read_power
-from feederlab.inputs.record_source import RecordSource
 from feederlab.inputs.records import Unusable, read_records, records_during
-from feederlab.study.calendar import Calendar
+from feederlab.inputs.sessions.source import RecordSource
 from feederlab.study.devices import SitePower
-from feederlab.study.document import StudyDocument
 from feederlab.study.schema import Customers
 
 

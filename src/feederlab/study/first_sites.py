@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from feederlab.engines.base import Survey
 from feederlab.network.models import model_of
-from feederlab.network.survey_process import Survey
 from feederlab.study.placing import MeterFinder
 
 CHARGER_KW = 7.2

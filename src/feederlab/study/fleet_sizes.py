@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from feederlab.arrays import Ints
+from feederlab.core.arrays import Ints
+from feederlab.core.random_streams import Draw, random_stream
 from feederlab.customers.sites import Site
 from feederlab.study.schema import Customers
-from feederlab.study.uncertainty import Draw, random_stream
 
 
 def scaled(sites: Sequence[Site], customers: Customers, total: int, seed: int) -> tuple[Site, ...]:

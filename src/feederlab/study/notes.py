@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
+from feederlab.core.calendar import Calendar
 from feederlab.customers.response import within_limits_kwh
 from feederlab.customers.sites import charging_day, horizon_days
+from feederlab.engines.gridlabd.working_copy import WorkingCopy
+from feederlab.engines.pandapower.base_case import NetCopy
 from feederlab.inputs.text import read_bytes
-from feederlab.network.balanced.survey import NetCopy
 from feederlab.network.layout import Layout
-from feederlab.network.working_copy import WorkingCopy
-from feederlab.study.calendar import Calendar
 from feederlab.study.resolve import ResolvedStudy
 
 _PLAYER_DATE = re.compile(rb"^\s*(\d{4}-\d\d-\d\d)", re.MULTILINE)

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, field_validator
 from pydantic_core import PydanticKnownError
 
-from feederlab.study.calendar import Calendar
-from feederlab.study.spec import Seconds, Spec, Timezone
+from feederlab.core.calendar import Calendar
+from feederlab.core.spec import Seconds, Spec, Timezone
 
 _MOST_DAYS = 3660
 _START = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[ T](\d\d?):(\d\d)(?::(\d\d))?)?")

@@ -7,16 +7,18 @@ from typing import Protocol
 
 import numpy as np
 
-from feederlab.customers.sites import Site, Window
-from feederlab.errors import InputError, Place, Problems, suggestion
+from feederlab.core.errors import InputError, Place, Problems, suggestion
+from feederlab.core.random_streams import Draw, random_stream
+from feederlab.core.window import Window
+from feederlab.customers.sites import Site
+from feederlab.engines.gridlabd.glm.model import Glm, fresh_name
+from feederlab.engines.gridlabd.metering import find_consumers, find_customers
+from feederlab.engines.gridlabd.wiring import BUS_CLASSES, conductors, trace_wiring
+from feederlab.inputs.document import StudyDocument
 from feederlab.inputs.sites import SiteRow, read_sites
-from feederlab.network.glm.model import Glm, fresh_name
-from feederlab.network.metering import find_consumers, find_customers
-from feederlab.network.wiring import BUS_CLASSES, SPLIT_PHASE, conductors, trace_wiring
-from feederlab.study.document import StudyDocument
+from feederlab.network.layout import SPLIT_PHASE
 from feederlab.study.fleet_sizes import scaled
 from feederlab.study.schema import Customers, EvFleet, ListedSite
-from feederlab.study.uncertainty import Draw, random_stream
 
 MOST_SUGGESTIONS = 20  # each one compares against every bus
 _NO_FLEET = EvFleet(vehicles=0, charger_kw=1, daily_kwh=0, window="00:00-24:00")

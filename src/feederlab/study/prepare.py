@@ -6,23 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from feederlab.arrays import Complexes
-from feederlab.customers.sites import Window
-from feederlab.errors import Place, Problems
-from feederlab.fast.suitability import check_agreement, check_model
+from feederlab.core.arrays import Complexes
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import Place, Problems
+from feederlab.core.window import Window
+from feederlab.engines.base import Ratings, Survey
+from feederlab.engines.choice import check_agreement, check_model
+from feederlab.engines.gridlabd.base_case import survey_feeder
+from feederlab.engines.gridlabd.glm.read import search_folders
+from feederlab.engines.gridlabd.working_copy import WorkingCopy, make_working_copy
+from feederlab.engines.pandapower.base_case import NetCopy, survey_net
 from feederlab.inputs.limits import STEP_VALUES, require_within
-from feederlab.network.balanced.survey import NetCopy, survey_net
 from feederlab.network.estimator import StoredEstimator, VoltageEstimator
-from feederlab.network.glm.read import search_folders
 from feederlab.network.layout import Layout
-from feederlab.network.ratings import Ratings
-from feederlab.network.survey import survey_feeder
-from feederlab.network.survey_process import Survey
-from feederlab.network.working_copy import WorkingCopy, make_working_copy
-from feederlab.study.calendar import Calendar
+from feederlab.simulation.setup import Inputs, Setup
 from feederlab.study.notes import study_notes
 from feederlab.study.resolve import ResolvedStudy
-from feederlab.study.setup import Inputs, Setup
 
 _AGREEMENT_PU = 5e-5
 """Within this of the engine at the first step, the planning model of a steady feeder needs no correcting."""

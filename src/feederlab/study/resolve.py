@@ -6,24 +6,24 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError, Place, Problems, suggestion
 from feederlab.customers.sites import Site
-from feederlab.errors import InputError, Place, Problems, suggestion
-from feederlab.hardware.checks import CheckedHardware, check_hardware
+from feederlab.engines.gridlabd.edits import Edit, apply_edits, set_source_voltage
+from feederlab.engines.gridlabd.glm.guards import confine
+from feederlab.engines.gridlabd.glm.model import Glm
+from feederlab.engines.gridlabd.glm.read import read_glm
+from feederlab.engines.gridlabd.glm.repairs import repair
+from feederlab.engines.pandapower.net import Net, read_net
+from feederlab.inputs.document import StudyDocument
 from feederlab.inputs.prices import Prices, read_prices
 from feederlab.inputs.sources import PowerSource, PriceSource
-from feederlab.network.balanced.net import Net, read_net
-from feederlab.network.edits import Edit, apply_edits, set_source_voltage
-from feederlab.network.glm.guards import confine
-from feederlab.network.glm.model import Glm
-from feederlab.network.glm.read import read_glm
-from feederlab.network.glm.repairs import repair
 from feederlab.strategies.choice import choose_strategy
 from feederlab.study.bus_finder import BusFinder
-from feederlab.study.calendar import Calendar
 from feederlab.study.consistency import check_federates, check_ratings, check_strategy, check_windows
-from feederlab.study.document import StudyDocument
 from feederlab.study.equipping import Equipped, read_equipment
+from feederlab.study.hardware_checks import CheckedHardware, check_hardware
 from feederlab.study.placing import Finder, MeterFinder, listed_sites, place_sites
 from feederlab.study.retail import RetailTerms, read_retail
 from feederlab.study.schema import Customers, Feeder, Labelled, Period, Sites, Study

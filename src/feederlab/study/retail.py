@@ -4,11 +4,11 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError, Place, Problem, Problems
 from feederlab.customers.sites import Site
-from feederlab.errors import InputError, Place, Problem, Problems
+from feederlab.inputs.document import StudyDocument
 from feederlab.strategies.tariff import Tariff as TariffStrategy
-from feederlab.study.calendar import Calendar
-from feederlab.study.document import StudyDocument
 from feederlab.study.schema import CustomerClass, Labelled, Study
 from feederlab.tariffs.charges import EnergyRate
 from feederlab.tariffs.choice import ALL_CLASSES, TariffChoice

@@ -18,23 +18,23 @@ from pydantic import (
 )
 from pydantic_core import PydanticKnownError
 
+from feederlab.core.errors import suggestion
+from feederlab.core.outside import FederateName, OutsideFederate
+from feederlab.core.spec import OneOrMore, Seconds, Share, Spec, StudyFile, StudyPath
+from feederlab.core.window import PEAK_HOURS, WindowText
 from feederlab.customers.model import ChosenModel
-from feederlab.errors import suggestion
+from feederlab.engines.gridlabd.glm.guards import Allowed, Kept
+from feederlab.engines.pandapower.cases import TEST_CASES
 from feederlab.hardware.keys import Hardware
-from feederlab.inputs.record_source import RecordSource
+from feederlab.inputs.sessions.source import RecordSource
 from feederlab.inputs.sources import PowerSource, PriceSource
-from feederlab.network.balanced.cases import TEST_CASES
-from feederlab.network.glm.guards import Allowed, Kept
+from feederlab.simulation.real_time import RealTime
+from feederlab.simulation.uncertainty import Forecast, MeterErrors
 from feederlab.strategies.base import Strategy
 from feederlab.strategies.choice import choose_strategy, describe_strategy, split_choice, strategy_class
-from feederlab.study.devices import Battery, SitePower, V2gVehicles, WindowText
-from feederlab.study.hosts import Hosts
-from feederlab.study.outside import FederateName, OutsideFederate
+from feederlab.study.devices import Battery, SitePower, V2gVehicles
 from feederlab.study.period import Period as Period
-from feederlab.study.real_time import RealTime
-from feederlab.study.setup import PEAK_HOURS
-from feederlab.study.spec import OneOrMore, Seconds, Spec, StudyFile, StudyPath
-from feederlab.study.uncertainty import Forecast, MeterErrors, Share
+from feederlab.supervision.hosts import Hosts
 from feederlab.tariffs.choice import TariffChoice
 
 STUDY_FORMAT = 1

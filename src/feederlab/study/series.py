@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from feederlab.arrays import Complexes, Floats
+from feederlab.core.arrays import Complexes, Floats
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import Place, Problems, suggestion
 from feederlab.customers.sites import Site
-from feederlab.errors import Place, Problems, suggestion
+from feederlab.inputs.document import StudyDocument
 from feederlab.inputs.power import read_power
 from feederlab.inputs.sources import PowerSource
-from feederlab.study.calendar import Calendar
-from feederlab.study.document import StudyDocument
 from feederlab.study.placing import Finder
 
 

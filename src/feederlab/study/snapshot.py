@@ -8,14 +8,14 @@ from zoneinfo import available_timezones
 
 import numpy as np
 
-from feederlab.errors import InputError
-from feederlab.network.clock import SETTLING_S
-from feederlab.network.glm.model import Glm
-from feederlab.network.glm.read import search_folders
-from feederlab.network.survey import survey_feeder
-from feederlab.network.survey_process import Survey
-from feederlab.network.working_copy import WorkingCopy, make_working_copy
-from feederlab.study.calendar import Calendar
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError
+from feederlab.engines.base import Survey
+from feederlab.engines.gridlabd.base_case import survey_feeder
+from feederlab.engines.gridlabd.clock import SETTLING_S
+from feederlab.engines.gridlabd.glm.model import Glm
+from feederlab.engines.gridlabd.glm.read import search_folders
+from feederlab.engines.gridlabd.working_copy import WorkingCopy, make_working_copy
 from feederlab.study.resolve import read_feeder
 from feederlab.study.schema import Feeder, Supervision
 

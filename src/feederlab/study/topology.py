@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from feederlab.network.balanced.survey import NetCopy
-from feederlab.network.balanced.topology import net_topology
-from feederlab.network.glm_topology import glm_topology
+from feederlab.engines.gridlabd.topology import glm_topology
+from feederlab.engines.pandapower.base_case import NetCopy
+from feederlab.engines.pandapower.topology import net_topology
 from feederlab.network.topology import Topology
 from feederlab.study.prepare import PreparedStudy
 

@@ -1,1 +1,1 @@
-"""Starting processes, and telling when a federation of them has broken down. No HELICS here."""
+"""Watching the processes of a federation, and telling when it has broken down."""

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from feederlab.study.outside import OUTSIDE_DSO
-from feederlab.study.setup import Setup
+from feederlab.core.outside import OUTSIDE_DSO
+from feederlab.simulation.setup import Setup
 from feederlab.supervision.meeting import Meeting
 
 INTERFACE_VERSION = 1

@@ -6,10 +6,10 @@ import socket
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from feederlab.errors import RunError
+from feederlab.core.errors import RunError
 from feederlab.results.folder import StrategyFolder, write_json
-from feederlab.study.hosts import Hosts
-from feederlab.study.setup import Setup
+from feederlab.simulation.setup import Setup
+from feederlab.supervision.hosts import Hosts
 
 LOOPBACK = "127.0.0.1"
 ATTEMPTS = 20

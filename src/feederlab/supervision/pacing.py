@@ -10,10 +10,10 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from feederlab.errors import RunError
+from feederlab.core.errors import RunError
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.journal import StepTiming, append_timing
-from feederlab.study.setup import Setup
+from feederlab.simulation.setup import Setup
 from feederlab.supervision.status import StatusFile
 from feederlab.supervision.watchdog import holding_up
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import psutil
 
 from feederlab.results.folder import StrategyFolder
-from feederlab.study.setup import Setup
+from feederlab.simulation.setup import Setup
 from feederlab.supervision.status import Status, read_status
 
 BROKER = "broker"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from feederlab.arrays import Bools, Floats
+from feederlab.core.arrays import Bools, Floats
 from feederlab.tariffs.curves import PriceCurves
 
 

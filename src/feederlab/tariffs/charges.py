@@ -19,8 +19,8 @@ from pydantic import (
     model_validator,
 )
 
+from feederlab.core.spec import Seconds, Spec
 from feederlab.inputs.sources import PriceSource
-from feederlab.study.spec import Seconds, Spec
 from feederlab.tariffs import times
 
 _Item = TypeVar("_Item")

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from feederlab.arrays import Bools
-from feederlab.errors import suggestion
+from feederlab.core.arrays import Bools
+from feederlab.core.errors import suggestion
 from feederlab.inputs.sources import PriceSource
 from feederlab.tariffs.coverage import Coverage, Keys, boundaries_min, charges_of, times_of
 from feederlab.tariffs.times import DATES_PER_YEAR, HOLIDAY, Moments

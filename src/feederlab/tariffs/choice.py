@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
-from feederlab.study.spec import Spec, StudyPath
+from feederlab.core.spec import Spec, StudyPath
 
 ALL_CLASSES = "*"
 

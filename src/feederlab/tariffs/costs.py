@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from feederlab.arrays import Bools, Floats
-from feederlab.errors import InputError, RunError
+from feederlab.core.arrays import Bools, Floats
+from feederlab.core.errors import InputError, RunError
 from feederlab.tariffs.charges import Subscription
 from feederlab.tariffs.itemising import itemise
 from feederlab.tariffs.terms import DemandTerm, EnergyTerm, Month, Tiers, Windows

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from feederlab.arrays import Bools, Ints
+from feederlab.core.arrays import Bools, Ints
 from feederlab.tariffs import times
 from feederlab.tariffs.charges import Charge, Times
 from feederlab.tariffs.times import Moments

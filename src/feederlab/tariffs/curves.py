@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 
 
 @dataclass(frozen=True)

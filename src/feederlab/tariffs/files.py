@@ -6,10 +6,10 @@ from pathlib import Path
 
 import yaml
 
-from feederlab.errors import InputError, Place, suggestion
-from feederlab.inputs.table import folded
+from feederlab.core.errors import InputError, Place, suggestion
+from feederlab.inputs.document import StudyDocument
+from feederlab.inputs.tabular.table import folded
 from feederlab.inputs.text import read_text
-from feederlab.study.document import StudyDocument
 from feederlab.tariffs.tariff import Tariff
 from feederlab.tariffs.urdb import tariff_from_urdb
 from feederlab.tariffs.urdb_records import Choice, read_record

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.tariffs.charges import Subscription
 from feederlab.tariffs.statement import Bill, Component, Line, MonthBill
 from feederlab.tariffs.terms import EnergyTerm, Month, Tiers, Windows

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from feederlab.arrays import Floats
-from feederlab.study.calendar import Calendar
+from feederlab.core.arrays import Floats
+from feederlab.core.calendar import Calendar
 from feederlab.tariffs.tariff import Tariff
 from feederlab.tariffs.timetable import PriceSeries, Timetable
 

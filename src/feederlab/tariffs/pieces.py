@@ -7,10 +7,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from scipy import sparse
 
-from feederlab.arrays import Bools, Floats, Ints
-from feederlab.inputs import limits, zones
-from feederlab.inputs.dates import EPOCH
-from feederlab.inputs.zones import DAY_S
+from feederlab.core.arrays import Bools, Floats, Ints
+from feederlab.inputs import limits
+from feederlab.inputs.tabular import zones
+from feederlab.inputs.tabular.dates import EPOCH
+from feederlab.inputs.tabular.zones import DAY_S
 
 
 @dataclass(frozen=True)

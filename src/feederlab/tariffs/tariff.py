@@ -13,8 +13,8 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
+from feederlab.core.spec import Spec
 from feederlab.inputs.sources import PriceSource
-from feederlab.study.spec import Spec
 from feederlab.tariffs import times
 from feederlab.tariffs.charges import (
     Amount,

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from feederlab.arrays import Floats, Ints
+from feederlab.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

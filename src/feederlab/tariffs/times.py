@@ -7,8 +7,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from feederlab.arrays import Bools, Ints
-from feederlab.customers.sites import Window
+from feederlab.core.arrays import Bools, Ints
+from feederlab.core.window import Window
 from feederlab.inputs.sources import WEEKDAYS
 
 MONTHS = (

@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from feederlab.arrays import Bools, Floats, Ints
-from feederlab.errors import InputError, Place
+from feederlab.core.arrays import Bools, Floats, Ints
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError, Place
 from feederlab.inputs.prices import read_prices
 from feederlab.inputs.sources import PriceSource
-from feederlab.inputs.zones import DAY_S
-from feederlab.study.calendar import Calendar
+from feederlab.inputs.tabular.zones import DAY_S
 from feederlab.tariffs import times
 from feederlab.tariffs.charges import Amount, DemandCharge, EnergyRate, Lrp
 from feederlab.tariffs.coverage import Coverage, boundaries_min

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from feederlab.arrays import Bools, Ints
-from feederlab.errors import InputError, Place, Problem
+from feederlab.core.arrays import Bools, Ints
+from feederlab.core.errors import InputError, Place, Problem
 from feederlab.tariffs.tariff import Tariff
 from feederlab.tariffs.times import MONTHS
 from feederlab.tariffs.urdb_records import Record, Structure, Tier

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, ValidationError
 
-from feederlab.errors import InputError, Place, Problem
+from feederlab.core.errors import InputError, Place, Problem
 from feederlab.inputs.text import is_legacy, looks_garbled, read_bytes, read_text
 
 Choice = int | str | date | tuple[date, date] | None

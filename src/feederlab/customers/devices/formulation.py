@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from feederlab.arrays import Floats, Ints
-from feederlab.customers.devices.program import Builder, Program
-from feederlab.customers.devices.solvers import solve_linear
+from feederlab.core.arrays import Floats, Ints
 from feederlab.customers.devices.span import Devices, Operation, Stay, Store
+from feederlab.optimize.program import Builder, Program
+from feederlab.optimize.solvers import solve_linear
 
 TIE_BREAK_PER_KWH = 1e-6
 """Too small for any real price, it stops a store from cycling, and PV from being curtailed, for no gain."""

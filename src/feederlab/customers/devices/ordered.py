@@ -1,7 +1,7 @@
 """A site's records, as sequences that may be moved."""
 
 from feederlab.customers.devices.span import Devices
-from feederlab.rescheduling.sequences import Charge
+from feederlab.customers.rescheduling.sequences import Charge
 
 
 def movable(devices: Devices) -> dict[int, Charge]:

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from feederlab.arrays import Floats, Ints
+from feederlab.core.arrays import Floats, Ints
 from feederlab.customers.devices.formulation import TIE_BREAK_PER_KWH
-from feederlab.customers.devices.program import Builder, Program, one_way
-from feederlab.customers.devices.solvers import solve_linear, solve_quadratic, solve_with_switches
 from feederlab.customers.devices.span import Devices, Operation
 from feederlab.customers.devices.uncontrolled import uncontrolled
+from feederlab.optimize.program import Builder, Program, one_way
+from feederlab.optimize.solvers import solve_linear, solve_quadratic, solve_with_switches
 
 _MISS_PER_KWH = 100.0
 """Far above any wear, so that a schedule is met wherever it can be."""

@@ -7,11 +7,11 @@ target meets the conditions for an optimum. Any slope above 0 then makes it the 
 
 import numpy as np
 
-from feederlab.arrays import Floats
-from feederlab.customers.devices.program import Builder
+from feederlab.core.arrays import Floats
 from feederlab.customers.devices.response import nearest_columns
-from feederlab.customers.devices.solvers import solve_linear
 from feederlab.customers.devices.span import Devices
+from feederlab.optimize.program import Builder
+from feederlab.optimize.solvers import solve_linear
 
 LEAST_RISE_PER_KWH = 1e-3
 """Over the whole range of a meter: enough to settle every tie."""

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederlab.arrays import Floats, Ints
+from feederlab.core.arrays import Floats, Ints
+from feederlab.core.calendar import Calendar
+from feederlab.core.charging_session import Record
+from feederlab.core.window import Window
 from feederlab.customers.devices.span import Devices, Operation, Stay, Store
-from feederlab.customers.equipment import Equipment, Record, Storage, V2gFleet
-from feederlab.customers.sites import Site, Window
-from feederlab.study.calendar import Calendar
+from feederlab.customers.equipment import Equipment, Storage, V2gFleet
+from feederlab.customers.sites import Site
 
 
 class Report(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.customers.devices.span import Devices, Operation, Stay, Store
 from feederlab.customers.devices.timeline import Account, Timeline
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from feederlab.arrays import Bools, Complexes, Ints
+from feederlab.core.arrays import Bools, Complexes, Ints
 
 _MATRICES = ("admittance_pu", "to_loadings")
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from feederlab.arrays import Bools, Complexes, Floats
+from feederlab.core.arrays import Bools, Complexes, Floats
 
 _LAST_STEP = 1e-7
 """In pu and radians. The error that is left is about its square."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.core.arrays import Complexes, Floats, Ints
 from feederlab.network.balanced.circuit import BalancedCircuit
 from feederlab.network.balanced.newton import PowerFlow
 

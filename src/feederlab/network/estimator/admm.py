@@ -6,7 +6,7 @@ have a step size of its own, and an iteration is two matrix products.
 
 import numpy as np
 
-from feederlab.arrays import Bools, Floats, Ints
+from feederlab.core.arrays import Bools, Floats, Ints
 
 _RELAXATION = 1.8
 _ROUND = 8  # iterations between checks

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.core.arrays import Complexes, Floats, Ints
 from feederlab.network.estimator.admm import L1Path
 from feederlab.network.estimator.features import pooled_features
 from feederlab.network.estimator.fitting import fit

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feederlab.arrays import Bools, Complexes, Floats, Ints
+from feederlab.core.arrays import Bools, Complexes, Floats, Ints
 
 _COLLINEAR = 1 - 1e-9
 _METER_ERROR = 0.02  # of apparent power: the loosest common accuracy class for reactive energy

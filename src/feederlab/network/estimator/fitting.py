@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from feederlab.arrays import Complexes, Floats
+from feederlab.core.arrays import Complexes, Floats
 from feederlab.network.estimator.features import Features, pooled_features
 from feederlab.network.estimator.gaps import fill_from_peers, fill_gaps
 from feederlab.network.estimator.model import VoltageEstimator

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feederlab.arrays import Complexes, Floats
+from feederlab.core.arrays import Complexes, Floats
 
 _PEERS = 8
 _MIN_SHARED_CHANGES = 4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feederlab.arrays import Complexes, Floats
+from feederlab.core.arrays import Complexes, Floats
 from feederlab.network.estimator.admm import L1Path
 from feederlab.network.estimator.features import published_features
 from feederlab.network.estimator.fitting import fit

@@ -6,8 +6,8 @@ from itertools import compress
 
 import numpy as np
 
-from feederlab.arrays import Floats, Ints
-from feederlab.errors import InputError, Place
+from feederlab.core.arrays import Floats, Ints
+from feederlab.core.errors import InputError, Place
 from feederlab.network.estimator.model import VoltageEstimator
 
 Channel = tuple[str, str]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feederlab.arrays import Complexes, Floats
+from feederlab.core.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from feederlab.arrays import Bools, Floats, Ints
+from feederlab.core.arrays import Bools, Floats, Ints
 
 FOLDS = 3  # as in the thesis
 

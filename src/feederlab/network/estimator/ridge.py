@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from feederlab.arrays import Floats
+from feederlab.core.arrays import Floats
 from feederlab.network.estimator.regression import Regression
 
 _RELATIVE_PENALTIES = np.geomspace(1e4, 1e-8, 25)  # of the features' mean variance

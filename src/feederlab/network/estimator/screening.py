@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feederlab.arrays import Bools, Complexes, Floats
+from feederlab.core.arrays import Bools, Complexes, Floats
 
 IN_SERVICE_PU = (0.8, 1.2)
 _STUCK_S, _MIN_STUCK_STEPS = 86_400, 12

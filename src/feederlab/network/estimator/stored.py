@@ -15,8 +15,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from feederlab.arrays import Floats
-from feederlab.errors import InputError, Place
+from feederlab.core.arrays import Floats
+from feederlab.core.errors import InputError, Place
 from feederlab.network.estimator.matching import Channel, lay_on_channels
 from feederlab.network.estimator.model import VoltageEstimator
 

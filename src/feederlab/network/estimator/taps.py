@@ -5,7 +5,7 @@ A regulator answers load, so a fit that ignored its steps would find that load h
 
 import numpy as np
 
-from feederlab.arrays import Bools, Complexes, Floats, Ints
+from feederlab.core.arrays import Bools, Complexes, Floats, Ints
 from feederlab.network.estimator.features import pooled_features
 from feederlab.network.estimator.gaps import fill_gaps
 from feederlab.network.estimator.regression import FOLDS, Regression

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from feederlab.arrays import Complexes, Floats, Ints
+from feederlab.core.arrays import Complexes, Floats, Ints
 from feederlab.network.estimator import taps
 from feederlab.network.estimator.elastic_net import fit_elastic_net
 from feederlab.network.estimator.gaps import fill_gaps

@@ -1,0 +1,108 @@
+"""Bills a meter file."""
+
+import math
+import re
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from feederlab.core.errors import InputError, Place, Problem
+from feederlab.inputs.power import read_meter
+from feederlab.inputs.sources import PowerSource
+from feederlab.inputs.tabular.table import listing
+from feederlab.tariffs.files import find_tariff, is_urdb, read_tariff
+from feederlab.tariffs.itemising import itemise
+from feederlab.tariffs.statement import Bill
+from feederlab.tariffs.tariff import Tariff
+from feederlab.tariffs.timetable import Blocks, Timetable
+
+from .flag_errors import by_flag
+
+
+def bill(
+    tariff: Tariff | Path | str,
+    load: Path | str,
+    timezone: str,
+    *,
+    record: int | str | date | None = None,
+    blocks: Blocks = None,
+    billing_day: int | None = None,
+    prorate: bool = False,
+    multiplier: float = 1.0,
+    column: str | None = None,
+    unit: str | None = None,
+    file_timezone: str | None = None,
+    daylight_saving: bool | None = None,
+    stamps: str | None = None,
+    interval: str | None = None,
+    gaps: str | None = None,
+    duplicates: str | None = None,
+    first_weekday: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Bill:
+    """Itemise what the meter in the file `load` pays. `timezone` is that of the tariff's clock.
+
+    Of several URDB records, the one in force throughout the readings is used unless `record` picks another.
+    The arguments from `column` on settle what the file leaves unclear, as the keys of a study's `feeder.loads` do.
+    """
+    if not math.isfinite(multiplier):
+        raise InputError.at(None, f"--multiplier: {multiplier} is not a finite number")
+    if billing_day is not None and billing_day not in range(1, 29):
+        raise InputError.at(None, f"--billing-day: {billing_day} is not a day from 1 to 28")
+    readings = _read_load(
+        Path(load),
+        timezone,
+        column=column,
+        unit=unit,
+        timezone=file_timezone,
+        daylight_saving=daylight_saving,
+        stamps=stamps,
+        interval=interval,
+        gaps=gaps,
+        duplicates=duplicates,
+        first_weekday=first_weekday,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    starts, end = readings["start"], readings["end"].iloc[-1]
+    if not isinstance(tariff, Tariff):
+        path, days = find_tariff(tariff), (starts.iloc[0].date(), (end - pd.Timedelta(seconds=1)).date())
+        tariff = read_tariff(path, record=days if record is None and is_urdb(path) else record)
+    if billing_day is not None:
+        tariff = tariff.model_copy(update={"billing_day": billing_day})
+    edges_s = np.append(starts.dt.as_unit("s").astype("int64"), int(end.timestamp()))
+    timetable = Timetable.between(tariff, edges_s, timezone, prorate=prorate)
+    found = itemise(timetable, multiplier * readings["kwh"].to_numpy(), blocks=blocks)
+    return replace(found, notes=(*map(_with_flags, readings.attrs["notes"]), *found.notes))
+
+
+def _read_load(load: Path, zone: str, **keys: object) -> pd.DataFrame:
+    try:
+        source = PowerSource.model_validate({"file": load, **keys})
+        readings = read_meter(source, zone, key="load")
+    except ValidationError as error:
+        raise by_flag(error, _flag) from None
+    except InputError as error:
+        raise InputError(*(Problem(_with_flags(each.message), each.place) for each in error.problems)) from None
+    if len(names := readings["name"].unique()) > 1:
+        message = f"a bill is for one meter, and the file holds {listing(names)}; set --column to one of them"
+        raise InputError.at(Place(load), message)
+    return readings
+
+
+def _flag(key: str) -> str:
+    return {"file": "--load", "timezone": "--file-timezone"}.get(key, f"--{key.replace('_', '-')}")
+
+
+def _with_flags(message: str) -> str:
+    """The readers' messages name a study's keys."""
+    return re.sub(r"`load\.(\w+)`", lambda match: _flag(match[1]), message)

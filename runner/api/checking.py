@@ -1,0 +1,76 @@
+"""`check`: validates a study, or loads and solves a feeder."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from feederlab.engines.base import Survey
+from feederlab.engines.gridlabd.working_copy import WorkingCopy
+from feederlab.engines.pandapower.base_case import NetCopy
+from feederlab.study.prepare import prepare_study
+from feederlab.study.resolve import resolve_study
+from feederlab.study.snapshot import solve_as_written
+
+from .shipped import find_study
+
+
+@dataclass(frozen=True)
+class Check:
+    """A feeder at one instant, without EVs: a GLM's own start time, or a study's first step."""
+
+    feeder: str
+    time: str
+    buses: int
+    loads: int
+    """Customer meters: loads, and buses that host a house, an inverter or the like. In a net, every bus."""
+    load_kw: float
+    losses_kw: float
+    min_voltage_pu: float
+    min_voltage_meter: str
+    max_voltage_pu: float
+    planning_error_pu: float | None
+    """The planning model's largest difference from the engine; None if it cannot represent the feeder."""
+    repairs: list[str]
+    notes: list[str]
+    sites: int | None = None
+    strategies: list[str] | None = None
+    engine: str = "GridLAB-D"
+
+
+def check(file: str | Path) -> Check:
+    """`file` is a GLM, a study file, or the name of a shipped study. Nothing is written."""
+    path = find_study(file)
+    if path.suffix.lower() == ".glm":
+        snapshot = solve_as_written(path)
+        return _describe(snapshot.copy, snapshot.survey, snapshot.calendar.time_of(0), snapshot.survey.notes())
+    resolved = resolve_study(path)
+    prepared = prepare_study(resolved, first_step_only=True)
+    described = _describe(prepared.copy, prepared.survey, resolved.calendar.time_of(0), prepared.notes)
+    labels = [entry.label for entry in resolved.strategies]
+    return replace(described, sites=len(resolved.sites), strategies=labels, engine=prepared.engine)
+
+
+def _describe(copy: WorkingCopy | NetCopy, survey: Survey, time: datetime, notes: list[str]) -> Check:
+    voltage_pu, load_kw = survey.voltage_pu[0], float(survey.power_kva[0].real.sum())
+    if survey.unsupported:
+        notes = [*notes, f"the planning model cannot represent {survey.unsupported}"]
+    if isinstance(copy, NetCopy):
+        feeder, buses, repairs = copy.net.name, len(copy.layout.meters), []
+    else:
+        feeder, buses, repairs = str(copy.glm.path), len(set(copy.wiring.bus_of.values())), copy.glm.repairs
+    return Check(
+        feeder=feeder,
+        time=time.isoformat(timespec="seconds"),
+        buses=buses,
+        loads=len(copy.layout.meters),
+        load_kw=load_kw,
+        losses_kw=float(survey.head_kva[0].real) - load_kw,
+        min_voltage_pu=float(voltage_pu.min()),
+        min_voltage_meter=survey.layout.channels[int(np.argmin(voltage_pu))][0].name,
+        max_voltage_pu=float(voltage_pu.max()),
+        planning_error_pu=survey.planning_error_pu(),
+        repairs=repairs,
+        notes=notes,
+    )

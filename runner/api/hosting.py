@@ -1,0 +1,97 @@
+"""`capacity`: how many vehicles the feeder carries under each strategy."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from feederlab.analysis.search.capacity import MOST_VEHICLES, Bracket, find_capacity
+from feederlab.analysis.search.preview import Preview
+from feederlab.core.errors import InputError
+from feederlab.core.starting import warm_starts
+from feederlab.results.outcome import Outcome
+from feederlab.study.prepare import PreparedStudy, prepare_study
+from feederlab.study.resolve import resolve_study
+from feederlab.study.schema import Labelled, Study
+
+from .running import OnNote, tell_notes
+from .shipped import find_study
+from .trials import Trials, verdict
+
+CAPACITY_FILE = "capacity.csv"
+_FIRST_STEP = 0.5
+
+
+@warm_starts()
+def capacity(
+    study: str | Path,
+    out: str | Path,
+    strategies: Sequence[str] = (),
+    *,
+    resolution: float = 0.01,
+    overwrite: bool = False,
+    on_note: OnNote | None = None,
+) -> pd.DataFrame:
+    """The largest fleet that each strategy charges in full with no violation, to within the share `resolution`.
+
+    Returns the table that it writes to `out/capacity.csv`. `on_note` is told of each fleet that is tried.
+    """
+    if not 0 <= resolution <= 1:
+        raise InputError.at(None, f"the resolution is a share from 0 to 1, not {resolution}")
+    trials = Trials(find_study(study), Path(out).resolve(), CAPACITY_FILE, overwrite, on_note)
+    resolved = resolve_study(trials.study, [strategies] if isinstance(strategies, str) else strategies)
+    trials.check(resolved)
+    # A profile is for one fleet only.
+    entries = [e for e in resolved.strategies if e.strategy.has_vehicles and e.label not in resolved.profiles_kw]
+    if not entries:
+        message = "no strategy can charge a larger fleet; `no-ev` and `profile` do not"
+        raise InputError.at(resolved.document.place("strategies"), message)
+    prepared = prepare_study(resolved)
+    tell_notes(prepared, on_note)
+    trials.start()
+    preview, rows = Preview(prepared) if prepared.survey.circuit else None, []
+    for entry in entries:
+        rows.append(_search(prepared, preview, entry, trials, resolution))
+        trials.write(pd.DataFrame(rows))  # so that an interruption keeps the finished ones
+    return pd.DataFrame(rows)
+
+
+def _search(
+    prepared: PreparedStudy, preview: Preview | None, entry: Labelled, trials: Trials, resolution: float
+) -> dict[str, Any]:
+    def planned(vehicles: int) -> Outcome:
+        assert preview
+        outcome = preview.run(entry, vehicles, until_broken=True)
+        trials.tell(f"{entry.label}, {vehicles:,} vehicles, on the planning model: {verdict(outcome)}")
+        return outcome
+
+    def confirmed(vehicles: int) -> Outcome:
+        def resized(study: Study) -> Study:
+            return study.model_copy(
+                update={"customers": study.customers.model_copy(update={"total_vehicles": vehicles})}
+            )
+
+        outcome = trials.run(entry.label, resized, f"{entry.label}-{vehicles}")
+        trials.tell(f"{entry.label}, {vehicles:,} vehicles, in {prepared.engine}: {verdict(outcome)}")
+        return outcome
+
+    given = sum(site.vehicles for site in prepared.resolved.sites)
+    guess: Bracket | None = None
+    if preview:
+        guess = find_capacity(planned, given, resolution, first_step=_FIRST_STEP)
+        found = find_capacity(confirmed, guess.vehicles, resolution, first_step=resolution or 0.01)
+    else:
+        found = find_capacity(confirmed, given, resolution, first_step=_FIRST_STEP)
+    return {
+        "strategy": entry.label,
+        "vehicles": found.vehicles,
+        "share_of_study": found.vehicles / given,
+        "too_many": found.too_many,
+        "binds": found.broke.binds if found.broke else f"nothing, up to {MOST_VEHICLES:,} vehicles",
+        "ev_energy_cost": found.held.ev_energy_cost if found.held else 0.0,
+        "planning_model_vehicles": guess.vehicles if guess else None,
+        "results": trials.folder(f"{entry.label}-{found.vehicles or found.too_many}")
+        .relative_to(trials.out)
+        .as_posix(),
+    }

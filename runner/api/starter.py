@@ -1,0 +1,54 @@
+"""`init`: a first study for a feeder."""
+
+import json
+import os
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+
+from feederlab.core.errors import InputError, Place
+from feederlab.study.first_sites import CHARGER_KW, choose_first_sites
+from feederlab.study.placing import MeterFinder
+from feederlab.study.resolve import read_feeder
+from feederlab.study.schema import Feeder, Limits
+from feederlab.study.snapshot import snapshot_of
+
+from .shipped import find_study
+
+
+def init(feeder: str | Path, out: str | Path) -> Path:
+    """Write `out/study.yaml`, a short study that runs on that GLM as it is, and return its path."""
+    glm, study = find_study(feeder).resolve(), Path(out).resolve() / "study.yaml"
+    if study.exists():
+        raise InputError.at(Place(study), "this file is there already; choose another folder")
+    model = read_feeder(Feeder(glm=glm))
+    finder = MeterFinder(model)  # before the snapshot rewires the model
+    snapshot = snapshot_of(model)
+    survey = snapshot.survey
+    environment = jinja2.Environment(undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+    environment.filters["quoted"] = lambda text: json.dumps(text, ensure_ascii=False)
+    text = environment.from_string((files("feederlab.runner.api") / "study.yaml.jinja").read_text("utf-8")).render(
+        name=glm.stem,
+        glm=_path_from(study.parent, glm),
+        calendar=snapshot.calendar,
+        names_its_zone=snapshot.names_its_zone,
+        limits=Limits().voltage_pu,
+        min_voltage_pu=survey.voltage_pu.min(),
+        max_voltage_pu=survey.voltage_pu.max(),
+        sites=choose_first_sites(survey, finder),
+        charger_kw=CHARGER_KW,
+        unsupported=survey.unsupported,
+    )
+    try:
+        study.parent.mkdir(parents=True, exist_ok=True)
+        study.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError.at(Place(study), f"cannot write this file: {error.strerror}") from None
+    return study
+
+
+def _path_from(folder: Path, file: Path) -> str:
+    """Relative where the two share a folder, so that they can be moved together."""
+    shares_a_folder = folder.parts[:2] == file.parts[:2]
+    return Path(os.path.relpath(file, folder) if shares_a_folder else file).as_posix()

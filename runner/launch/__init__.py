@@ -1,0 +1,1 @@
+"""Staging a study as federations, running them, and harvesting their results."""

@@ -1,0 +1,155 @@
+"""Gathers a run, from either launcher, into tables, a summary and a report."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+from feederlab.core.errors import InputError, Place, RunError, suggestion
+from feederlab.hardware.table import hardware_warnings, unsafe_devices, write_hardware
+from feederlab.results.csv_export import export_csv
+from feederlab.results.csv_text import write_csv
+from feederlab.results.folder import ResultFolder, StrategyFolder
+from feederlab.results.frames import stacked
+from feederlab.results.journal import days_written
+from feederlab.results.savings import read_figures, savings
+from feederlab.results.summary import summarise
+from feederlab.results.tables import write_tables
+from feederlab.results.timing import write_timing
+from feederlab.simulation.setup import Inputs
+from feederlab.supervision.status import Status, read_status
+
+from ..reporting.study.page import write_report
+from .hosts import gather
+from .run_warnings import already_broken, days_of, strategy_warnings
+
+_TABLES = ("feeder", "sites", "bills", "charging", "plans")
+"""Those from which the summary and the report are made."""
+
+
+@dataclass(frozen=True)
+class Results:
+    path: Path
+    summary: pd.DataFrame
+    """`summary.csv`: a row per strategy."""
+    warnings: list[str]
+    """Violations without EVs, unmet energy, and days on which no schedule could hold the limits."""
+    failures: list[str]
+    """Why each unfinished strategy stopped."""
+
+    def table(self, strategy: str, name: str) -> pd.DataFrame:
+        """One of a strategy's tables, such as `voltages` or `bills`."""
+        path = StrategyFolder(self.path / strategy).table(name)
+        if not path.exists():
+            there = [str(file.relative_to(self.path)) for file in self.path.glob("*/*.parquet")]
+            raise InputError.at(Place(path), f"there is no such table{suggestion(f'{strategy}/{path.name}', there)}")
+        return pd.read_parquet(path)
+
+    def frame(self, name: str) -> pd.DataFrame:
+        """That table of all strategies, with a column `strategy`. An unfinished one has only its finished days."""
+        return stacked(ResultFolder(self.path), name)
+
+    def to_csv(self, folder: str | Path) -> list[Path]:
+        """Write each `frame` as a CSV file in that folder. It replaces no file."""
+        return export_csv(ResultFolder(self.path), Path(folder))
+
+
+class UnfinishedError(RunError):
+    """Some strategy did not finish. `results` holds the others, and its finished days."""
+
+    def __init__(self, results: Results) -> None:
+        super().__init__("\n".join(results.failures))
+        self.results = results
+
+
+def harvest(results: ResultFolder) -> Results:
+    """Raises `UnfinishedError`, after writing what there is, unless every strategy finished."""
+    folders = results.strategies()
+    for folder in folders:
+        _harvest_strategy(folder)
+    harvested = read_results(results)
+    write_csv(harvested.summary, results.summary)
+    if figures := {folder.label: found for folder in folders if (found := read_figures(folder))}:
+        write_csv(savings(figures), results.savings)
+    write_report(results, harvested.summary, harvested.warnings, harvested.failures)
+    if harvested.failures:
+        raise UnfinishedError(harvested)
+    return harvested
+
+
+def read_results(results: ResultFolder) -> Results:
+    """As of the last harvest. It writes nothing."""
+    folders = results.strategies()
+    summary = summarise(folders)
+    manifests = {folder: folder.read_manifest() for folder in folders}
+    failures = [
+        f"{folder.label} did not finish ({manifest['days_finished']} of {days_of(manifest)} days): {manifest['error']}"
+        for folder, manifest in manifests.items()
+        if not manifest["finished"]
+    ]
+    warnings = [
+        line for folder, manifest in manifests.items() if manifest["finished"] for line in strategy_warnings(folder)
+    ]
+    warnings += [line for folder, manifest in manifests.items() for line in hardware_warnings(folder, manifest)]
+    return Results(results.path, summary, already_broken(summary) + warnings, failures)
+
+
+def is_running(folder: StrategyFolder) -> bool:
+    return any(_is_alive(read_status(folder, name), folder) for name in ("broker", "feeder"))
+
+
+def _harvest_strategy(folder: StrategyFolder) -> None:
+    manifest = folder.read_manifest()
+    if manifest["finished"]:
+        if missing := [name for name in _TABLES if not folder.table(name).is_file()]:
+            raise InputError.at(Place(folder.table(missing[0])), "this table is missing; run the study again")
+        return
+    inputs = Inputs.load(folder.inputs).for_manifest(manifest)
+    setup = inputs.setup
+    silent_hosts = gather(folder)
+    days = days_written(folder, ["dso", *setup.customer_groups()])
+    if days and not folder.tables_written.exists():
+        write_tables(folder, inputs, days)
+    write_timing(folder, setup.calendar)
+    write_hardware(folder, manifest, setup.calendar)
+    manifest["unsafe_devices"] = unsafe_devices(folder, manifest)
+    error = _why_unfinished(folder, setup.federate_names())
+    if error is None and silent_hosts:
+        error = f"copy hosts.d/{silent_hosts[0]} back from that host, and report again"
+    if error is None and days < setup.calendar.days:
+        error = "part of its journal is missing"
+    folder.write_manifest(manifest | {"finished": error is None, "days_finished": days, "error": error})
+    if error is None:
+        shutil.rmtree(folder.journal)  # the tables hold all of it
+
+
+def _why_unfinished(folder: StrategyFolder, federates: list[str]) -> str | None:
+    statuses = {name: read_status(folder, name) for name in federates}
+    unfinished = {name: status for name, status in statuses.items() if not status or status.state != "finished"}
+    if not unfinished:
+        return None
+    for name, host in folder.read_manifest().get("away", {}).items():  # this host's watchdog saw only the effects
+        if (status := statuses.get(name)) and status.state == "failed":
+            return f"{name} on {host} failed: {status.activity}"
+    if folder.fault.exists():
+        return folder.fault.read_text(encoding="utf-8")
+    if not any(statuses.values()):
+        return "it was never started"
+    if is_running(folder):
+        return "it is still running"
+    failed = [f"{name} failed: {s.activity}" for name, s in unfinished.items() if s and s.state == "failed"]
+    return failed[0] if failed else f"{', '.join(unfinished)} stopped before the end"
+
+
+def _is_alive(status: Status | None, folder: StrategyFolder) -> bool:
+    """Process ids are reused, so the process must also work in the folder, or have it among its arguments."""
+    if status is None or status.state not in ("working", "waiting"):
+        return False
+    try:
+        process = psutil.Process(status.pid)
+        is_given_it = any(Path(argument).name == folder.label for argument in process.cmdline())
+        return is_given_it or Path(process.cwd()).is_relative_to(folder.path)
+    except psutil.Error:
+        return False

@@ -1,0 +1,96 @@
+"""What a user should know of a finished run, beyond its figures."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from feederlab.network.constraints import Limit
+from feederlab.results.folder import StrategyFolder
+from feederlab.results.summary import infeasible_days, unmet_by_site_kwh
+from feederlab.results.timing import timing_warnings
+
+_SITES_NAMED = 5
+_NOTABLE_MISS_KW = 0.5
+_NOTABLE_DIFFERENCE_PU = 5e-4
+
+
+def days_of(manifest: dict[str, Any]) -> int:
+    """Partial ones included. Earlier manifests have only the study's own count."""
+    return int(manifest.get("days") or manifest["study"]["period"]["days"])
+
+
+def strategy_warnings(folder: StrategyFolder) -> list[str]:
+    warnings, manifest = [], folder.read_manifest()
+    days, plans = days_of(manifest), pd.read_parquet(folder.table("plans"))
+    unmet_kwh = unmet_by_site_kwh(folder)
+    if len(unmet_kwh):
+        named = ", ".join(f"{site!r} {kwh:,.1f} kWh" for site, kwh in unmet_kwh.head(_SITES_NAMED).items())
+        more = f" and {len(unmet_kwh) - _SITES_NAMED} more sites" if len(unmet_kwh) > _SITES_NAMED else ""
+        warnings.append(f"{folder.label}: EV energy went unmet at {named}{more}")
+    warnings += _engine_warnings(folder, manifest)
+    warnings += _device_warnings(folder, manifest, plans)
+    warnings += timing_warnings(folder, manifest["step_s"])
+    infeasible = infeasible_days(folder)
+    if len(infeasible):
+        misses = [
+            f"{what} up to {infeasible[column].max():.4f} pu {where}"
+            for column, what, where in (("shortfall_pu", "voltage", "outside"), ("overload_pu", "loading", "over"))
+            if infeasible[column].any()
+        ]
+        warnings.append(
+            f"{folder.label}: on {len(infeasible)} of {days} days, first {infeasible['date'].iloc[0]}, the DSO found "
+            f"no schedule that holds the limits and used the least violating one, with {' and '.join(misses)}"
+        )
+    if (wanted := manifest.get("overestimate")) and (cut_back := (plans["overestimate"] < wanted).sum()):
+        warnings.append(f"{folder.label}: on {cut_back} of {days} days the overestimate had to be cut back")
+    if "shared_profiles" in plans and (pooled := (plans["shared_profiles"] > 0).sum()):
+        warnings.append(
+            f"{folder.label}: on {pooled} of {days} days so many limits bound that the sites shared "
+            f"{plans['shared_profiles'].max()} profiles; a profile for each might do better"
+        )
+    return warnings
+
+
+def _engine_warnings(folder: StrategyFolder, manifest: dict[str, Any]) -> Iterator[str]:
+    if manifest.get("engine") != "fast":
+        return
+    if not (check := manifest.get("engine_check")):
+        why = manifest.get("engine_check_error", "the run was stopped first")
+        yield f"{folder.label}: GridLAB-D has not confirmed the fast engine's figures: {why}"
+    elif (difference_pu := check["voltage_difference_pu"]) > _NOTABLE_DIFFERENCE_PU:
+        yield f"{folder.label}: the fast engine is up to {difference_pu:.4f} pu from GridLAB-D; use the engine gridlabd"
+
+
+def _device_warnings(folder: StrategyFolder, manifest: dict[str, Any], plans: pd.DataFrame) -> Iterator[str]:
+    if folder.table("records").exists():
+        short = pd.read_parquet(folder.table("records")).query("unmet_kwh > 0")
+        if len(short):
+            worst = short.iloc[int(short["unmet_kwh"].argmax())]
+            yield (
+                f"{folder.label}: {len(short):,} of the records went short, most of all {worst['record']!r} at "
+                f"{worst['site']!r}, by {worst['unmet_kwh']:,.1f} kWh; see the records table"
+            )
+    if folder.table("devices").exists():
+        charging, sites = pd.read_parquet(folder.table("charging")), pd.read_parquet(folder.table("devices"))["site"]
+        missed = charging[charging["site"].isin(sites) & (charging["max_deviation_kw"] > _NOTABLE_MISS_KW)]
+        if len(missed):
+            worst = missed.iloc[int(missed["max_deviation_kw"].argmax())]
+            yield (
+                f"{folder.label}: on {missed['date'].nunique()} days a site with devices missed the DSO's target, most "
+                f"of all {worst['site']!r} on {worst['date']}, by {worst['max_deviation_kw']:,.1f} kW"
+            )
+    if "converged" in plans and len(stopped := plans[~plans["converged"]]):
+        yield (
+            f"{folder.label}: on {len(stopped)} of {len(plans)} days, first {stopped['date'].iloc[0]}, its search did "
+            "not converge, and it used the best prices found; see the convergence table"
+        )
+    (options,) = manifest["strategy"].values()
+    if isinstance(options.get("gap"), float) and (gap := plans["gap"].max()) > options["gap"] + 1e-9:
+        yield f"{folder.label}: its schedules are proven only to within {gap:.1%} of the best, not {options['gap']:.1%}"
+
+
+def already_broken(summary: pd.DataFrame) -> list[str]:
+    hours = {limit: summary[f"{limit}_hours_without_evs"].max() for limit in (limit.label for limit in Limit)}
+    broken = [f"{limit} for {hours:,.4g} h" for limit, hours in hours.items() if hours > 0]
+    return [f"even without EVs the feeder has {' and '.join(broken)}; see the violations table"] if broken else []

@@ -1,0 +1,1 @@
+"""Questions that take many runs, or another model: searches, sweeps and tariff design."""

@@ -1,0 +1,1 @@
+"""What every layer shares: time, errors, study keys, random streams, plug-ins and child processes."""

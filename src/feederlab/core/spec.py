@@ -1,0 +1,117 @@
+"""The base class and the field types that every section of a study file shares."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar
+from zoneinfo import available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from feederlab.core.errors import suggestion
+
+Share = Annotated[float, Field(ge=0, le=1)]
+_SECONDS_PER_UNIT = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
+_SECONDS_PER_UNIT |= {"h": 3600, "hr": 3600, "hour": 3600}
+
+
+class Spec(BaseModel):
+    """A section of a study file. Its scalars arrive as text, and each field's type says how to read them."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True, defer_build=True)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _suggest_keys(cls, data: object, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        """Name the key that a misspelt one was meant to be, and do not also report that one as missing."""
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        if not isinstance(data, dict) or data.keys() <= set(keys):
+            return handler(data)
+        unused = [key for key in keys if key not in data]
+        known = f"; the keys here are {', '.join(keys)}" if keys else "; there are none"
+        hints = {key: suggestion(str(key), unused) for key in data if key not in keys}
+        found: list[tuple[str, tuple[int | str, ...], str, object]] = [
+            ("unknown_key", (key,), f"unknown key{hint or known}", data[key]) for key, hint in hints.items()
+        ]
+        try:
+            handler({key: value for key, value in data.items() if key not in hints})
+        except ValidationError as error:
+            for item in error.errors():
+                is_explained = item["type"] == "missing" and any(repr(item["loc"][0]) in h for h in hints.values())
+                if item["loc"] and not is_explained:
+                    found.append((item["type"], item["loc"], item["msg"], item["input"]))
+        details = [
+            InitErrorDetails(type=PydanticCustomError(kind, "{text}", {"text": text}), loc=location, input=value)
+            for kind, location, text, value in found
+        ]
+        raise ValidationError.from_exception_data(cls.__name__, details)
+
+
+def _beside_study(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    found = (folder / path.expanduser()).resolve()
+    if not found.exists() and "\\" in str(path):  # typed on Windows
+        found = (folder / str(path).replace("\\", "/")).resolve()
+    return found
+
+
+def _existing_file(path: Path, info: ValidationInfo) -> Path:
+    if path.is_file() or (info.context or {}).get("files_already_read"):
+        return path
+    siblings = [sibling.name for sibling in path.parent.iterdir()] if path.parent.is_dir() else []
+    raise ValueError(f"there is no file {path}{suggestion(path.name, set(siblings) - {path.name})}")
+
+
+def _seconds(value: object) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) *([a-z]+?)s?", str(value).strip().lower())
+    if not match or match[2] not in _SECONDS_PER_UNIT:
+        raise ValueError(f"{value!r} is not a duration; give a number and a unit, such as 30s, 15min or 1h")
+    seconds = float(match[1]) * _SECONDS_PER_UNIT[match[2]]
+    if seconds < 1 or abs(seconds - round(seconds)) > 1e-9:
+        raise ValueError(f"{value!r} must be a whole number of seconds, and at least 1")
+    return round(seconds)
+
+
+@cache  # listing the zones takes longer than validating all the rest of a study
+def _known_timezone(name: str) -> str:
+    zones = available_timezones()
+    if name not in zones:
+        hint = suggestion(name, zones) or "; use a name such as America/Los_Angeles"
+        raise ValueError(f"{name!r} is not a time zone{hint}")
+    return name
+
+
+_Item = TypeVar("_Item")
+OneOrMore = Annotated[list[_Item], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])]
+
+StudyPath = Annotated[Path, AfterValidator(_beside_study)]
+"""A path, relative to the study file."""
+
+StudyFile = Annotated[StudyPath, AfterValidator(_existing_file)]
+
+Seconds = Annotated[int, BeforeValidator(_seconds), PlainSerializer(lambda seconds: f"{seconds}s")]
+"""A duration written with its unit, such as `15min`."""
+
+Timezone = Annotated[str, AfterValidator(_known_timezone)]
+
+
+def split_choice(choice: object, kind: str = "strategy") -> tuple[str, dict[str, Any]]:
+    if isinstance(choice, str):
+        return choice, {}
+    if isinstance(choice, dict) and len(choice) == 1:
+        ((name, options),) = choice.items()
+        if options is None or isinstance(options, dict):
+            return name, dict(options or {})
+    raise ValueError(f"write a {kind} as its name, or as `name: {{option: value}}`; check the indentation")

@@ -1,0 +1,63 @@
+"""The cheapest order-preserving schedule, and a proof of how near it is."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from feederlab.core.arrays import Ints
+from feederlab.core.errors import InputError
+from feederlab.customers.rescheduling.ceilings import Ceilings
+from feederlab.customers.rescheduling.exact import MOST_CHOICES, branch_and_cut
+from feederlab.customers.rescheduling.incumbent import Incumbent
+from feederlab.customers.rescheduling.master import Master
+from feederlab.customers.rescheduling.packing import Packer
+from feederlab.customers.rescheduling.placing import Readings
+from feederlab.customers.rescheduling.program import Program
+from feederlab.customers.rescheduling.sequences import Charge, Rescheduled, check_stays, relative_gap
+from feederlab.tariffs.costs import Cost, Expression
+
+
+def reschedule(
+    charges: Sequence[Charge],
+    steps: int,
+    cost_of: Callable[[Expression], Cost],
+    *,
+    gap: float = 0.01,
+    offset: float = 0.0,
+) -> Rescheduled:
+    """Minimise `cost_of` the charges' summed kWh in each step. The result is never dearer than the record.
+
+    The search stops at a relative `gap`, judged without `offset`, or after a fixed effort. The cost's own variables
+    are given no values: minimise it once more at the load that is returned.
+    """
+    check_stays(charges, steps)
+    readings = Readings(charges, steps)
+    best, bound = improve(readings, Program.of(cost_of, steps), readings.recorded, gap, offset)
+    return Rescheduled(readings.by_charge(best.schedule), best.objective, bound, offset)
+
+
+def improve(
+    readings: Readings, program: Program, start: Ints, gap: float, offset: float = 0.0
+) -> tuple[Incumbent, float]:
+    """The best schedule found and a bound. Only `start` need be feasible."""
+    if not (gap >= 0 and np.isfinite(offset)):
+        raise InputError.at(None, f"gap must be 0 or more and offset finite, not {gap} and {offset}")
+    best = Incumbent(readings, program, start)
+    if not readings.bands:
+        return best, best.objective
+    # Most of the gap is left for rounding to whole placings.
+    relaxed = Master(readings, program, start).solve(gap / 4, offset)
+    bound = relaxed.bound
+
+    def is_done() -> bool:
+        return relative_gap(best.objective, bound, offset) <= gap
+
+    best.offer(relaxed.schedule)
+    packer = Packer(readings, Ceilings(program, relaxed.duals), best)
+    packer.pack(relaxed, is_done)
+    packer.settle()
+    if not is_done() and readings.choices <= MOST_CHOICES:
+        bound = max(bound, branch_and_cut(readings, program, best, gap, offset))
+    packer.settle()
+    best.offer(readings.recorded, wins_ties=True)
+    return best, min(bound, best.objective)

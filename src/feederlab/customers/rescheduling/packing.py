@@ -1,0 +1,99 @@
+"""Local search: charges are moved one at a time, to bring the load under ever lower peaks."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from feederlab.core.arrays import Floats, Ints
+from feederlab.customers.rescheduling.ceilings import Ceilings
+from feederlab.customers.rescheduling.incumbent import Incumbent
+from feederlab.customers.rescheduling.master import Relaxed
+from feederlab.customers.rescheduling.placing import Readings
+from feederlab.customers.rescheduling.sequences import ROUNDING_KWH
+
+_ATTEMPTS = 100
+_SWEEPS = 32
+_PENALTY_GROWTH = 1.3
+_SETTLING_BATCHES = 8
+
+
+class Packer:
+    def __init__(self, readings: Readings, ceilings: Ceilings, best: Incumbent) -> None:
+        self._readings, self._ceilings, self._best = readings, ceilings, best
+        self._rng, self._reading_kwh = np.random.default_rng(0), float(readings.kwh.max())
+        # Penalties are measured against what a move can save, and a move's distance only breaks ties.
+        spread = float(np.ptp(ceilings.per_kwh))
+        self._spread_per_kwh = spread if spread > 1e-9 else 1.0
+        self._costs = [
+            band.kwh * (ceilings.per_kwh[band.step] + 1e-8 * self._spread_per_kwh * band.moved)
+            for band in readings.bands
+        ]
+        self._moves_left = min(3 * readings.choices, max(5000, 20 * len(readings.bands)))
+
+    def pack(self, relaxed: Relaxed, is_done: Callable[[], bool]) -> None:
+        """Aims at the relaxation's peaks first, and then between them and the best schedule's."""
+        ceilings, schedule, share = self._ceilings, relaxed.schedule.copy(), 0.5
+        rises_kwh = np.zeros(ceilings.peaks)
+        for attempt in range(_ATTEMPTS):
+            if is_done() or self._moves_left <= 0:
+                return
+            before, level_kwh = self._best.objective, ceilings.level_kwh(relaxed.values, rises_kwh)
+            for nearer in self._push_under(schedule, level_kwh):
+                if self._best.offer(nearer) and is_done():
+                    return
+            if not ceilings.peaks:
+                # Only energy is left to save, and pushing has spent some of it.
+                self.settle()
+                schedule = relaxed.schedule.copy()
+                continue
+            share = min(1.5 * share, 0.5) if self._best.objective < before else max(share / 2, 0.03)
+            rises_kwh = ceilings.rises_kwh(relaxed.values, self._readings.load_kwh(self._best.schedule))
+            # Peaks are lowered together or singly, since one of them may be as low as it can go.
+            alone = self._rng.integers(ceilings.peaks + 1) if attempt > 1 else ceilings.peaks
+            if alone == ceilings.peaks:
+                rises_kwh *= 1 - share
+            else:
+                rises_kwh[alone] -= max(share * rises_kwh[alone], 0.02 * self._reading_kwh)
+
+    def settle(self) -> None:
+        """Moves each charge to where it is cheapest, and then nearest its record, under the best schedule's peaks."""
+        readings, best = self._readings, self._best
+        # In batches, because a move that crosses a tier can cost more than it seems to, and undoes its batch.
+        for batch in np.array_split(np.arange(len(readings.bands)), _SETTLING_BATCHES):
+            schedule, room_kwh = best.schedule.copy(), self._ceilings.room_kwh(best.values)
+            for at in batch:
+                band, part = readings.bands[at], readings.parts[at]
+                room_kwh[schedule[part]] += readings.kwh[part]
+                fits = (band.kwh <= room_kwh[band.step] + ROUNDING_KWH) | (band.step == schedule[part, None])
+                schedule[part] = band.cheapest(np.where(fits, self._costs[at], np.inf))
+                room_kwh[schedule[part]] -= readings.kwh[part]
+            if (schedule != best.schedule).any():
+                best.offer(schedule, wins_ties=True)
+
+    def _push_under(self, schedule: Ints, level_kwh: Floats) -> Iterator[Ints]:
+        """Changes `schedule`, and yields it whenever its worst excess is the lowest yet.
+
+        A step that stays too full grows dearer, until its charges would rather overfill others. That makes room by
+        chains of moves, none of which is a gain alone.
+        """
+        readings, least_kwh = self._readings, np.inf
+        room_kwh = level_kwh - readings.load_kwh(schedule)
+        penalties = np.full(readings.steps, 3 * self._spread_per_kwh)
+        for _ in range(_SWEEPS):
+            for at in self._rng.permutation(np.unique(readings.owner[room_kwh[schedule] < -ROUNDING_KWH])):
+                band, part = readings.bands[at], readings.parts[at]
+                if room_kwh[schedule[part]].min() >= -ROUNDING_KWH:
+                    continue
+                room_kwh[schedule[part]] += readings.kwh[part]
+                excess_kwh = band.kwh - np.maximum(room_kwh[band.step], 0)
+                # The fixed part keeps a slight excess from looking free.
+                excess_kwh = np.where(excess_kwh > ROUNDING_KWH, excess_kwh + 0.3 * self._reading_kwh, 0)
+                schedule[part] = band.cheapest(self._costs[at] + penalties[band.step] * excess_kwh)
+                room_kwh[schedule[part]] -= readings.kwh[part]
+                self._moves_left -= 1
+            if (worst_kwh := -room_kwh[schedule].min()) < least_kwh - ROUNDING_KWH:
+                least_kwh = worst_kwh
+                yield schedule
+            if worst_kwh <= ROUNDING_KWH or self._moves_left <= 0:
+                return
+            penalties[room_kwh < -ROUNDING_KWH] *= _PENALTY_GROWTH

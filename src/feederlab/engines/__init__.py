@@ -1,0 +1,1 @@
+"""What solves the feeder: GridLAB-D, pandapower, or the planning model."""

@@ -1,0 +1,95 @@
+"""Runs the working copy once without EVs, before any federation: to prove that it loads, and to learn
+what the planning model and the load forecast need.
+
+GridLAB-D runs in a child process, since it can crash on a bad model and cannot load a second one.
+"""
+
+import pickle
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from feederlab.core.arrays import Complexes
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError, Place, RunError
+from feederlab.core.processes import module_command
+from feederlab.core.starting import start_child
+from feederlab.engines.base import Survey
+from feederlab.engines.gridlabd.base_case_process import SurveyJob, spreads_alike
+from feederlab.engines.gridlabd.glm.write import GlmText
+from feederlab.engines.gridlabd.instance import MODEL_FILE
+from feederlab.engines.gridlabd.ratings import stated_line_ratings
+from feederlab.engines.gridlabd.working_copy import WorkingCopy
+
+WITHOUT_EVS = "without EVs"
+
+_AT_LINE = re.compile(rf"{re.escape(MODEL_FILE)}\((\d+)\):? *(.*)")
+_ERROR = re.compile(r"(?:ERROR|FATAL) +\[[^\]]*\] *: *(.*)")
+_OBJECT_ID = re.compile(r"obj=(\d+)|\b[A-Za-z_]+: ?(\d+)\b")
+
+
+def survey_feeder(
+    copy: WorkingCopy, calendar: Calendar, driven_kva: Complexes, timeout_s: float, case: str = WITHOUT_EVS
+) -> Survey:
+    """Solve a step for each row of `driven_kva`, which has a column per meter of `copy.layout`.
+
+    `timeout_s` is the longest that loading, or any one step, may take. `case` says in an error what was solved.
+    """
+    first = _survey_once(copy, calendar, driven_kva, timeout_s, case)
+    if spreads_alike(copy.layout, first.layout):
+        return first
+    # A run puts a meter's power on its live phases only, so the survey must too.
+    kept = copy.layout.indices(meter.name for meter in first.layout.meters)
+    second = _survey_once(replace(copy, layout=first.layout), calendar, driven_kva[:, kept], timeout_s, case)
+    return replace(second, cut_off=first.cut_off)
+
+
+def _survey_once(copy: WorkingCopy, calendar: Calendar, driven_kva: Complexes, timeout_s: float, case: str) -> Survey:
+    with tempfile.TemporaryDirectory(prefix="feederlab-") as name:
+        folder = Path(name)
+        text = copy.write(folder, calendar, dump_impedances=True)
+        job, answer = folder / "job.pickle", folder / "answer.pickle"
+        ratings = stated_line_ratings(copy.glm, copy.wiring), copy.ratings
+        job.write_bytes(pickle.dumps(SurveyJob(copy.layout, copy.wiring, calendar, driven_kva, timeout_s, *ratings)))
+        with (folder / "console.txt").open("w+b") as output:
+            command = module_command("feederlab.engines.gridlabd.base_case_process", str(job), str(answer))
+            child = start_child(command, folder, output)
+            try:
+                exit_code = child.wait()
+            finally:
+                child.kill()
+                child.wait()
+            output.seek(0)
+            console = output.read().decode(errors="replace")
+        outcome = pickle.loads(answer.read_bytes()) if answer.exists() else None
+    if isinstance(outcome, Survey):
+        return outcome
+    if isinstance(outcome, RunError):
+        raise RunError(f"{copy.glm.path.name}, {case}: {_with_object_names(str(outcome), text)}")
+    if "Timeout (" in console:
+        raise RunError(f"GridLAB-D spent over {timeout_s:g} s on one step of {copy.glm.path}; see run.stall_timeout")
+    raise _refusal(console, text, copy.glm.place, exit_code)
+
+
+def _refusal(console: str, text: GlmText, model: Place, exit_code: int) -> InputError:
+    """GridLAB-D's first complaint, moved from the working copy to the user's own file and line."""
+    for line in console.splitlines():
+        at_line, error = _AT_LINE.search(line), _ERROR.search(line)
+        if at_line and not line.startswith("WARNING"):
+            source = text.lines[min(int(at_line[1]), len(text.lines)) - 1]
+            return InputError.at(source.place or model, f"GridLAB-D refuses `{source.text.strip()}`: {at_line[2]}")
+        if error:
+            ids = (int(match[1] or match[2]) for match in _OBJECT_ID.finditer(" ".join(_ERROR.findall(console))))
+            culprit = next((text.objects[index] for index in ids if index < len(text.objects)), None)
+            what = f"{culprit.kind} {culprit.name!r}" if culprit else "the model"
+            return InputError.at((culprit and culprit.place) or model, f"GridLAB-D refuses {what}: {error[1]}")
+    last_words = "".join(f": {line}" for line in console.strip().splitlines()[-1:])
+    return InputError.at(model, f"GridLAB-D stopped on this model with exit code {exit_code}{last_words}")
+
+
+def _with_object_names(message: str, text: GlmText) -> str:
+    def name(match: re.Match[str]) -> str:
+        return f"object {text.objects[int(match[1])].name!r}" if int(match[1]) < len(text.objects) else match[0]
+
+    return re.sub(r"object \w+:(\d+)", name, message)

@@ -1,0 +1,119 @@
+"""The child process of `survey`."""
+
+import faulthandler
+import pickle
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from feederlab.core.arrays import Bools, Complexes
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import RunError
+from feederlab.core.processes import die_with_parent
+from feederlab.engines.base import Ratings, Survey
+from feederlab.engines.gridlabd.bases import with_bases
+from feederlab.engines.gridlabd.circuit_export import CircuitExporter, Setting, UnsupportedError
+from feederlab.engines.gridlabd.instance import Engine, EngineError
+from feederlab.engines.gridlabd.ratings import Stated, rated_assets
+from feederlab.engines.gridlabd.simulator import FeederSimulator
+from feederlab.engines.gridlabd.wiring import Wiring
+from feederlab.engines.gridlabd.working_copy import DUMP_FILE
+from feederlab.network.layout import DEAD_PU, Layout
+from feederlab.network.planning import PlanningModel
+
+
+@dataclass(frozen=True)
+class SurveyJob:
+    layout: Layout
+    wiring: Wiring
+    calendar: Calendar
+    driven_kva: Complexes
+    timeout_s: float
+    line_ratings: dict[str, dict[str, list[Stated]]]
+    ratings: Ratings
+
+
+def _survey(job: SurveyJob, folder: Path) -> Survey:
+    faulthandler.dump_traceback_later(job.timeout_s, exit=True)  # works while the engine holds the interpreter
+    engine = Engine(folder)
+    layout, corrected = with_bases(job.layout, engine, job.wiring)
+    layout = replace(layout, assets=rated_assets(engine, job.wiring, job.line_ratings, job.ratings))
+    simulator = FeederSimulator(engine, layout, job.calendar)
+    readings = [simulator.solve(job.driven_kva[0])]
+    is_live = readings[0].voltage_pu >= DEAD_PU
+    exporter = CircuitExporter(engine, job.wiring, folder / DUMP_FILE)
+    circuit, unsupported, watched = None, None, []
+    try:
+        circuit, watched = exporter.export(layout), exporter.settings
+    except (UnsupportedError, EngineError) as error:
+        unsupported = str(error)
+    settings = [_read_settings(engine, watched)]
+    is_rated_live = np.ones(len(layout.rated), dtype=np.bool_)
+    if circuit:  # under FBS, all that lies beyond an open switch keeps its nominal voltage, and draws current
+        model = PlanningModel(circuit, layout.base_v, np.array(settings[0]))
+        is_live, is_rated_live = is_live & model.is_live, model.is_rated_live
+        circuit = circuit.keeping(is_live, is_rated_live)
+    if not is_live.any():
+        raise RunError("every load is cut off from the source")
+    live_layout = _keep_rated(_keep_channels(layout, is_live), is_rated_live)
+    for driven_kva in job.driven_kva[1:] if spreads_alike(layout, live_layout) else ():
+        faulthandler.dump_traceback_later(job.timeout_s, exit=True)
+        readings.append(simulator.solve(driven_kva))
+        settings.append(_read_settings(engine, watched))
+    faulthandler.cancel_dump_traceback_later()
+    return Survey(
+        layout=live_layout,
+        voltage_pu=np.array([step.voltage_pu[is_live] for step in readings]),
+        power_kva=np.array([step.power_kva[is_live] for step in readings]),
+        head_kva=np.array([step.head_kva for step in readings]),
+        loading_pu=np.array([step.loading_pu[is_rated_live] for step in readings]),
+        settings=np.array(settings),
+        circuit=circuit,
+        unsupported=unsupported,
+        corrected_nominals=corrected,
+        head_voltage_pu=np.array([step.head_voltage_pu for step in readings]),
+        cut_off=list(dict.fromkeys(layout.channels[channel][0].name for channel in np.flatnonzero(~is_live))),
+    )
+
+
+def spreads_alike(layout: Layout, live_layout: Layout) -> bool:
+    """Whether every meter that the study drives, and that is fed at all, is fed on all its phases."""
+    driven = (meter for meter in live_layout.meters if meter.driven_object)
+    return all(meter.phases == layout.meters[layout.index_of[meter.name]].phases for meter in driven)
+
+
+def _read_settings(engine: Engine, settings: list[Setting]) -> list[float]:
+    return [setting.value(engine.text(setting.object_name, setting.property_name)) for setting in settings]
+
+
+def _keep_channels(layout: Layout, kept: Bools) -> Layout:
+    flags = iter(kept)
+    meters = [replace(meter, phases=tuple(p for p in meter.phases if next(flags))) for meter in layout.meters]
+    return replace(layout, meters=tuple(meter for meter in meters if meter.phases))
+
+
+def _keep_rated(layout: Layout, kept: Bools) -> Layout:
+    flags, assets = iter(kept), []
+    for asset in layout.assets:
+        if live := [pair for pair in zip(asset.phases, asset.full_load, strict=True) if next(flags)]:
+            assets.append(replace(asset, phases=tuple(phase for phase, _ in live), full_load=tuple(a for _, a in live)))
+    return replace(layout, assets=tuple(assets))
+
+
+def main(job_file: Path, answer_file: Path) -> None:
+    die_with_parent()
+    outcome: Survey | RunError
+    try:
+        outcome = _survey(pickle.loads(job_file.read_bytes()), job_file.parent)
+    except RunError as error:
+        outcome = error
+    answer_file.write_bytes(pickle.dumps(outcome))
+
+
+if __name__ == "__main__":
+    # Through its own name, so that what it pickles does not belong to `__main__`.
+    from feederlab.engines.gridlabd import base_case_process
+
+    base_case_process.main(*map(Path, sys.argv[1:]))

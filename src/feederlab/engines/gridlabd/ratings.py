@@ -1,0 +1,77 @@
+"""The ratings of transformers, lines and the feeder head.
+
+Only a rating that the model or the study states counts. GridLAB-D's default of 1000 A for a line is no rating.
+"""
+
+from collections.abc import Iterator
+
+from feederlab.engines.base import Ratings
+from feederlab.engines.gridlabd.glm.model import Block, Glm
+from feederlab.engines.gridlabd.instance import Engine
+from feederlab.engines.gridlabd.wiring import Link, Wiring, conductors
+from feederlab.network.layout import HEAD, SPLIT_PHASE, Asset
+
+_CONDUCTOR_RATING = "rating.summer.continuous"
+
+Stated = tuple[str, str]
+"""An object and its property. The engine reads the value, since it may carry a unit."""
+
+
+def stated_line_ratings(glm: Glm, wiring: Wiring) -> dict[str, dict[str, list[Stated]]]:
+    """For each link and conductor, where the model rates it. The lowest of several counts."""
+    by_name = glm.by_name()
+    lines = (link for link in wiring.links if link.kind != "transformer")
+    stated = {
+        link.name: {wire: list(_stated(by_name[link.name], wire, by_name)) for wire in conductors(link.phases)}
+        for link in lines
+    }
+    return {name: wires for name, wires in stated.items() if any(wires.values())}
+
+
+def rated_assets(
+    engine: Engine, wiring: Wiring, stated: dict[str, dict[str, list[Stated]]], ratings: Ratings
+) -> tuple[Asset, ...]:
+    assets = [Asset(HEAD, "head", ratings.head_kva, ("",), (ratings.head_kva,))] if ratings.head_kva else []
+    for link in wiring.links:
+        if link.kind == "transformer":
+            if ratings.from_model or link.name in ratings.transformer_kva:
+                assets += _transformer(engine, link, ratings.transformer_kva.get(link.name))
+        elif link.name in ratings.line_a:
+            assets += _line(link, dict.fromkeys(conductors(link.phases), ratings.line_a[link.name]))
+        elif ratings.from_model and link.name in stated:
+            wires = stated[link.name].items()
+            assets += _line(link, {wire: min(engine.real(*at) for at in places) for wire, places in wires if places})
+    return tuple(assets)
+
+
+def _stated(link: Block, wire: str, by_name: dict[str, Block]) -> Iterator[Stated]:
+    own = f"continuous_rating_{'A' if wire == SPLIT_PHASE else wire}"
+    if link.get(own):
+        yield link.name, own
+    elif configuration := by_name.get(link.get("configuration") or ""):
+        parts = [configuration, *(by_name.get(configuration.get(f"conductor_{leg}") or "") for leg in wire)]
+        yield from ((part.name, _CONDUCTOR_RATING) for part in parts if part and part.get(_CONDUCTOR_RATING))
+
+
+def _line(link: Link, rated_a: dict[str, float]) -> list[Asset]:
+    rated_a = {wire: amps for wire, amps in rated_a.items() if amps > 0}
+    return [Asset(link.name, "line", min(rated_a.values()), tuple(rated_a), tuple(rated_a.values()))] if rated_a else []
+
+
+def _transformer(engine: Engine, link: Link, kva: float | None) -> list[Asset]:
+    """Each winding may carry the current that gives its share of the kVA at the rated secondary voltage."""
+
+    def nameplate(name: str) -> float:
+        return engine.real(link.configuration or "", name)
+
+    wires = conductors(link.phases)
+    phase_kva = [nameplate(f"power{phase}_rating") for phase in conductors(link.phases.replace("S", ""))]
+    if len(phase_kva) != len(wires) or not all(phase_kva):
+        phase_kva = [nameplate("power_rating") / len(wires) for _ in wires]
+    is_one_winding = engine.text(link.configuration or "", "connect_type").startswith("SINGLE_PHASE")
+    volts = nameplate("secondary_voltage") * (2 if wires == (SPLIT_PHASE,) else 1 if is_one_winding else 3**-0.5)
+    if not (sum(phase_kva) > 0 and volts > 0):
+        return []
+    kva = kva or sum(phase_kva)
+    rated_a = tuple(1e3 * kva * share / sum(phase_kva) / volts for share in phase_kva)
+    return [Asset(link.name, "transformer", kva, wires, rated_a)]

@@ -1,0 +1,112 @@
+"""A working copy in GridLAB-D in a child process, for a federate that needs a second engine or a trial run.
+
+The engine cannot turn its clock back, so each trial runs in a fork of that child.
+"""
+
+import os
+import pickle
+import subprocess
+from pathlib import Path
+from typing import IO, Any
+
+import psutil
+
+from feederlab.core.arrays import Complexes
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import RunError
+from feederlab.core.processes import die_with_parent, module_command
+from feederlab.engines.base import Readings
+from feederlab.engines.gridlabd.instance import Engine
+from feederlab.engines.gridlabd.simulator import FeederSimulator
+from feederlab.network.layout import Layout
+
+CAN_RUN_TRIALS = hasattr(os, "fork")
+
+
+class RemoteFeeder:
+    """Loads have a column per meter. The child starts when an answer is first wanted."""
+
+    def __init__(self, working_copy: Path, layout: Layout, calendar: Calendar) -> None:
+        self._model = (working_copy, layout, calendar)
+        self._past_kva: list[Complexes] = []
+        self._child: subprocess.Popen[bytes] | None = None
+
+    def solve(self, driven_kva: Complexes) -> Readings:
+        """As `FeederSimulator.solve`."""
+        readings: Readings = self._ask("solve", driven_kva)
+        return readings
+
+    def advance(self, driven_kva: Complexes) -> None:
+        """These steps, a row each, have happened, and their readings are of no interest."""
+        self._past_kva += list(driven_kva)
+
+    def trial(self, driven_kva: Complexes) -> list[Readings] | None:
+        """The readings if the next steps had these loads, or None if they have no solution."""
+        readings: list[Readings] | None = self._ask("trial", driven_kva)
+        return readings
+
+    def close(self) -> None:
+        if self._child:
+            self._child.communicate()  # it ends when its input does
+            self._child = None
+
+    def _ask(self, request: str, driven_kva: Complexes) -> Any:
+        messages: list[object] = [(self._past_kva, request, driven_kva)]
+        if self._child is None:
+            self._child = subprocess.Popen(module_command(__name__), stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+            messages.insert(0, self._model)
+        assert self._child.stdin and self._child.stdout
+        self._past_kva = []
+        try:
+            _send(self._child.stdin, *messages)
+            answer = pickle.load(self._child.stdout)
+        except (EOFError, OSError):
+            raise RunError(f"GridLAB-D stopped on the copy in {self._model[0]}; see the log") from None
+        if isinstance(answer, RunError):
+            raise answer
+        return answer
+
+
+def _send(stream: IO[bytes], *messages: object) -> None:
+    for message in messages:
+        pickle.dump(message, stream)
+    stream.flush()
+
+
+def _serve() -> None:
+    die_with_parent()
+    requests, answers = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # the engine prints to standard output
+    working_copy, layout, calendar = pickle.load(requests)
+    simulator = FeederSimulator(Engine(working_copy), layout, calendar)
+    while requests.peek(1):
+        past_kva, request, driven_kva = pickle.load(requests)
+        try:
+            for step_kva in past_kva:
+                simulator.solve(step_kva)
+            if request == "trial":
+                _try_in_fork(simulator, driven_kva, answers)
+            else:
+                _send(answers, simulator.solve(driven_kva))
+        except RunError as error:
+            _send(answers, error)
+
+
+def _try_in_fork(simulator: FeederSimulator, driven_kva: Complexes, answers: IO[bytes]) -> None:
+    # A fork shares its parent's place in each open file, such as a player's.
+    places = {file.fd: os.lseek(file.fd, 0, os.SEEK_CUR) for file in psutil.Process().open_files() if file.fd > 2}
+    if (child := os.fork()) == 0:
+        try:
+            die_with_parent()
+            _send(answers, [simulator.solve(step_kva) for step_kva in driven_kva])
+            os._exit(0)
+        finally:
+            os._exit(1)
+    if os.waitpid(child, 0)[1] != 0:
+        _send(answers, None)
+    for descriptor, place in places.items():
+        os.lseek(descriptor, place, os.SEEK_SET)
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,156 @@
+"""The copy of a user's model that GridLAB-D runs. The user's own files are only ever read."""
+
+import re
+import shutil
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError, Problems
+from feederlab.engines.base import Ratings
+from feederlab.engines.gridlabd.clock import SETTLING_S, add_ticker, clock_for, nudge_for, write_clock_files
+from feederlab.engines.gridlabd.glm.guards import output_files
+from feederlab.engines.gridlabd.glm.model import Block, Glm, Property, SourceLine, Statement, Verbatim
+from feederlab.engines.gridlabd.glm.search import require_file
+from feederlab.engines.gridlabd.glm.write import GlmText, write_glm
+from feederlab.engines.gridlabd.instance import MODEL_FILE
+from feederlab.engines.gridlabd.metering import attach_meters
+from feederlab.engines.gridlabd.name_tree import SKIP_BALANCING, may_stay_unbalanced
+from feederlab.engines.gridlabd.wiring import BUS_CLASSES, LINK_CLASSES, Wiring, trace_wiring
+from feederlab.network.layout import Layout
+
+DUMP_FILE = "feederlab_impedances.xml"
+
+_ENGINE_SETTINGS = (
+    "#set show_progress=0",
+    "#set relax_naming_rules=1",
+    "#set iteration_limit=200",
+    "#set maximum_synctime=0",  # arming an alarm around every object at every sweep costs a sixth of the time
+    "#set complex_output_format=RECT",
+    "#set double_format=%+.12lg",
+    "#set complex_format=%+.12lg%+.12lg%c",
+)
+_INPUT_PROPERTY = {"player": "file", "shaper": "file", "climate": "tmyfile", "csv_reader": "filename"}
+_PASSIVE_CLASS = re.compile(r".*(?:configuration|conductor|spacing|recorder|assert|dump)")
+_NOT_POWER = re.compile(r"(?:constant_)?(?:current|impedance|shunt)")
+_CONTROL_PROPERTY = {"regulator_configuration": "Control", "capacitor": "control"}
+
+
+@dataclass(frozen=True)
+class WorkingCopy:
+    glm: Glm
+    layout: Layout
+    wiring: Wiring
+    data_files: dict[Path, str]
+    """The players and weather files that the model reads, and the name of each one's copy."""
+    settings: list[str]
+    has_controls: bool
+    """Whether taps, capacitors or inverters answer to the voltage or the load."""
+    has_voltage_dependent_loads: bool
+    is_steady: bool
+    """Whether nothing in the model changes by itself, so that only the study's loads move its voltages."""
+    ratings: Ratings = field(default_factory=Ratings)
+
+    def write(self, folder: Path, calendar: Calendar, *, dump_impedances: bool = False) -> GlmText:
+        folder.mkdir(parents=True, exist_ok=True)
+        warm_up_s = SETTLING_S if self.has_controls and calendar.step_s < SETTLING_S else 0
+        settings = Verbatim("#set", [SourceLine(line, None) for line in self.settings])
+        statements = [settings, clock_for(calendar, warm_up_s), *self.glm.statements]
+        if not self.wiring.uses_newton_raphson:
+            statements += nudge_for(calendar)
+        if dump_impedances and self.wiring.links:
+            statements.append(Block("object", "impedance_dump", [Property("filename", f'"{DUMP_FILE}"')]))
+        text = write_glm(replace(self.glm, statements=statements))
+        (folder / MODEL_FILE).write_text(str(text), encoding="utf-8", newline="\n")
+        write_clock_files(calendar, warm_up_s, folder)
+        for name in output_files(self.glm):  # the engine makes no folders
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        for original, name in self.data_files.items():
+            shutil.copyfile(original, folder / name)
+        return text
+
+
+def make_working_copy(
+    glm: Glm,
+    folders: Sequence[Path],
+    *,
+    replaced: Collection[str] = (),
+    driven: Collection[str] = (),
+    tolerance_pu: float,
+    seed: int = 0,
+) -> WorkingCopy:
+    """Change `glm` into the working copy. `replaced` and `driven` are as in `attach_meters`."""
+    layout = attach_meters(glm, replaced, driven)
+    if not layout.meters:
+        raise InputError.at(glm.place, "the model has no loads, and so no customer voltage to judge")
+    data_files = _gather_data_files(glm, folders)
+    has_controls = any(map(is_automatic, glm.objects()))
+    has_voltage_dependent_loads = any(map(follows_voltage, glm.objects()))
+    _drop_unused_schedules(glm)
+    has_own_loads = any(meter.has_own_load for meter in layout.meters)
+    is_steady = not has_controls and not has_own_loads and all(map(_is_passive, glm.statements))
+    glm.remove(list(glm.blocks("clock")))
+    wiring = trace_wiring(glm)
+    _tune_solver(glm, wiring, tolerance_pu)
+    add_ticker(glm)
+    settings = [*_ENGINE_SETTINGS, f"#set randomseed={seed % (2**31 - 1) + 1}"]  # 0 would seed from the time of day
+    if may_stay_unbalanced([item.name for item in glm.objects()]):
+        settings.append(SKIP_BALANCING)
+    return WorkingCopy(glm, layout, wiring, data_files, settings, has_controls, has_voltage_dependent_loads, is_steady)
+
+
+def _gather_data_files(glm: Glm, folders: Sequence[Path]) -> dict[Path, str]:
+    problems = Problems()
+    copies: dict[Path, str] = {}
+    for item in glm.objects(*_INPUT_PROPERTY):
+        key = _INPUT_PROPERTY[item.kind]
+        if name := item.get(key):
+            place = item.place_of(key)
+            with problems.gathering():
+                path = require_file(name, [folders[0], *([place.file.parent] if place else []), *folders[1:]], place)
+                # The engine picks its weather reader by the ending, and chokes on unusual characters.
+                copies.setdefault(path, f"data_{len(copies) + 1}_" + re.sub(r"[^A-Za-z0-9.-]", "_", path.name[-60:]))
+                item.set(key, f'"{copies[path]}"')
+    problems.raise_if_any()
+    return copies
+
+
+def is_automatic(item: Block) -> bool:
+    if item.kind in _CONTROL_PROPERTY:
+        return item.get(_CONTROL_PROPERTY[item.kind]) not in (None, "MANUAL")
+    return item.kind == "volt_var_control" or "VOLT" in (item.get("four_quadrant_control_mode") or "")
+
+
+def follows_voltage(item: Block) -> bool:
+    names = [item.get("property") or ""] if item.kind == "player" else [entry.name for entry in item.properties]
+    return item.kind in ("house", "motor") or (
+        item.kind in (*BUS_CLASSES, "player") and any(map(_NOT_POWER.match, names))
+    )
+
+
+def _drop_unused_schedules(glm: Glm) -> None:
+    """Each change in a schedule costs a sweep of the feeder, even once the loads that followed it are replaced."""
+    texts = {entry.value for item in glm.objects() for entry in item.properties}
+    texts |= {item.text for item in glm.statements if isinstance(item, Verbatim) and item.keyword != "schedule"}
+    mentions = "\n".join(texts)
+    schedules = (item for item in glm.statements if isinstance(item, Verbatim) and item.keyword == "schedule")
+    glm.remove([item for item in schedules if item.text.replace("{", " ").split()[1].strip('"') not in mentions])
+
+
+def _is_passive(statement: Statement) -> bool:
+    if isinstance(statement, Verbatim):
+        return statement.keyword != "schedule"
+    is_network = statement.kind in BUS_CLASSES + LINK_CLASSES and statement.kind != "motor"
+    return statement.keyword != "object" or is_network or bool(_PASSIVE_CLASS.fullmatch(statement.kind))
+
+
+def _tune_solver(glm: Glm, wiring: Wiring, tolerance_pu: float) -> None:
+    powerflow = glm.module("powerflow")
+    powerflow.set("line_limits", "false")  # it only prints a warning for each overloaded line at each sweep
+    if wiring.uses_newton_raphson:
+        # Its tolerance is left alone, since each iteration doubles the digits. It resumes at every sweep, so a
+        # low limit loses no solution, and an overload fails in seconds instead of hours.
+        powerflow.set("NR_iteration_limit", "10")
+    else:
+        powerflow.set("default_maximum_voltage_error", f"{tolerance_pu:g}")

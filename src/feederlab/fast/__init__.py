@@ -1,1 +1,0 @@
-"""The engine `fast`: the planning model in GridLAB-D's place."""

@@ -1,0 +1,1 @@
+"""Smart meters' readings of voltage and power."""

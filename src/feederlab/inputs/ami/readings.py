@@ -1,0 +1,120 @@
+"""Voltage and power of many meters, step by step, from a utility's long table or a strategy's results."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from pathlib import Path
+
+import numpy as np
+
+from feederlab.core.arrays import Complexes, Floats, Ints
+from feederlab.core.errors import InputError, Place
+from feederlab.inputs import limits
+from feederlab.inputs.ami import units
+from feederlab.inputs.ami.rows import MeterRows, read_meter_rows
+from feederlab.inputs.ami.source import MeterRequest, MeterSource
+from feederlab.inputs.tabular.stamps import commonest
+from feederlab.inputs.tabular.table import listing
+from feederlab.network.estimator.matching import Channel, label
+from feederlab.network.estimator.stored import MAX_CHANNELS
+
+_MAX_CLASHING_SHARE = 0.2  # more than this, and a column that tells the rows apart has been missed
+_MIN_INTERVALS = 10
+
+
+@dataclass(frozen=True)
+class MeterReadings:
+    """Arrays have a row for each step at which any meter was read, a column per channel, and NaN for a gap."""
+
+    channels: list[Channel]
+    times_s: Ints
+    step_s: int
+    clock: tzinfo
+    voltage_pu: Floats
+    power_kva: Complexes
+    notes: list[str]
+
+
+def read_meter_readings(source: MeterSource) -> MeterReadings:
+    notes: list[str] = []
+
+    def request_for(path: Path) -> MeterRequest:
+        return MeterRequest(source.model_copy(update={"file": path}), "", "UTC", 2024, notes)
+
+    if source.file.is_dir():
+        for_voltage, for_power = map(request_for, _result_tables(source.file))
+        voltage, power = read_meter_rows(for_voltage, ("voltage",)), read_meter_rows(for_power, ("power",))
+        if voltage.channels != power.channels:
+            raise InputError.at(Place(source.file), "voltages.parquet and meters.parquet name different meters")
+    else:
+        for_voltage = for_power = request_for(source.file)
+        voltage = power = read_meter_rows(for_voltage, ("voltage", "power"))
+    limits.require_within(len(power.channels), MAX_CHANNELS, "meter phases", Place(source.file))
+    step_s = _step_s(power)
+    origin_s = commonest(power.times_s % step_s)
+    voltage_s, power_s = (
+        (rows.times_s - origin_s + step_s // 2) // step_s * step_s + origin_s for rows in (voltage, power)
+    )
+    if (shift_s := np.abs(power_s - power.times_s)).any():
+        for_power.note(f"times are moved by up to {shift_s.max()} s, onto common steps of {step_s / 60:g} min")
+    times_s = np.union1d(voltage_s, power_s)
+    limits.require_within(len(times_s) * len(power.channels), limits.ROWS, "steps times meters", Place(source.file))
+    voltage_pu, power_kva = (
+        units.voltage_pu(voltage, for_voltage),
+        units.power_kva(power, step_s, for_power),
+    )
+    (voltage_pu,) = _by_step(voltage, times_s, voltage_s, [voltage_pu], "voltage", for_voltage)
+    kw, kvar = _by_step(power, times_s, power_s, [power_kva.real, power_kva.imag], "power", for_power)
+    power_kva = kw.astype(np.complex128)
+    power_kva.imag = np.where(np.isnan(kvar).all(axis=0), 0, kvar)
+    return MeterReadings(power.channels, times_s, step_s, power.clock, voltage_pu, power_kva, notes)
+
+
+def _result_tables(folder: Path) -> list[Path]:
+    tables = [folder / "voltages.parquet", folder / "meters.parquet"]
+    if not any(path.exists() for path in tables):
+        message = "this folder has no voltages.parquet and meters.parquet"
+        if strategies := sorted(path.parent.name for path in folder.glob("*/voltages.parquet")):
+            message += f"; give the folder of one of its strategies: {listing(strategies)}"
+        raise InputError.at(Place(folder), message)
+    return tables
+
+
+def _step_s(rows: MeterRows) -> int:
+    """The time between readings, which must be the same for all meters."""
+    groups = rows.rows_by_channel()
+    intervals_s = [np.diff(np.unique(rows.times_s[own])).astype(np.int64) for own in groups]
+    # Meters' clocks drift by seconds.
+    intervals_s = [np.where(each >= 45, (each + 30) // 60 * 60, each) for each in intervals_s]
+    if not any(map(len, intervals_s)):
+        raise InputError.at(rows.table.header_place, "no meter has readings at more than one time")
+    step_s = commonest(np.concatenate(intervals_s))
+    for channel, own, each in zip(rows.channels, groups, intervals_s, strict=True):
+        if len(each) >= _MIN_INTERVALS and (own_s := commonest(each)) != step_s and (each == own_s).mean() > 0.8:
+            message = f"meter {label(channel)} is read every {own_s / 60:g} min, and most every {step_s / 60:g} min"
+            raise InputError.at(rows.table.place(own[0]), f"{message}; average them to one interval")
+    return step_s
+
+
+def _by_step(
+    rows: MeterRows, times_s: Ints, row_times_s: Ints, columns: list[Floats], what: str, request: MeterRequest
+) -> list[Floats]:
+    """Each column as steps by channels. Rows that disagree about a reading make it a gap."""
+    shape = (len(times_s), len(rows.channels))
+    cells = np.searchsorted(times_s, row_times_s) * shape[1] + rows.channel_of_row
+    tables, is_clash = [], np.zeros(len(cells), dtype=np.bool_)
+    for values in columns:
+        table, is_given = np.full(shape[0] * shape[1], np.nan), ~np.isnan(values)
+        table[cells[is_given]] = values[is_given]
+        differs = is_given & (table[cells] != values)
+        table[cells[differs]] = np.nan
+        is_clash |= differs
+        tables.append(table.reshape(shape))
+    if is_clash.any():
+        row = int(is_clash.argmax())
+        if is_clash.mean() > _MAX_CLASHING_SHARE:
+            message = f"meter {label(rows.channels[rows.channel_of_row[row]])} has another {what} for this time"
+            advice = "if a column tells such rows apart, name it with --column phase=HEADING"
+            raise InputError.at(rows.table.place(row), f"{message}, as {is_clash.mean():.0%} of rows do; {advice}")
+        count, line = len(np.unique(cells[is_clash])), rows.table.lines[row]
+        request.note(f"{what} readings on which rows disagree are left out: {count:,}, the first on line {line}")
+    return tables

@@ -1,0 +1,1 @@
+"""What all tables share: cells, headers, numbers, units and times."""

@@ -1,0 +1,64 @@
+"""The planning model over time: the feeder as the DSO expects to find it at each step."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from feederlab.core.arrays import Bools, Complexes, Floats, Ints
+from feederlab.network.models import AnyCircuit, NetworkModel, model_of
+
+_FACTORISATIONS_KEPT = 32
+
+
+@dataclass(frozen=True)
+class NetworkOutlook:
+    model_for: Callable[[bytes], NetworkModel]
+    settings: Floats
+    """Taps, capacitors and switches: a row per step, or one row for all."""
+    corrections_pu: tuple[Floats, Floats] | None = None
+    """To the voltages and to the loadings, with a row per step."""
+
+    @classmethod
+    def of(cls, circuit: AnyCircuit, base_v: Floats, settings: Floats) -> "NetworkOutlook":
+        @lru_cache(_FACTORISATIONS_KEPT)
+        def model_for(settings: bytes) -> NetworkModel:
+            return model_of(circuit, base_v, np.frombuffer(settings))
+
+        return cls(model_for, settings)
+
+    def during(self, steps: slice | Ints) -> "NetworkOutlook":
+        return self if len(self.settings) == 1 else replace(self, settings=self.settings[steps])
+
+    def by_step(self) -> list[Floats]:
+        """All that can differ from step to step, with a row for each."""
+        return [rows for rows in (self.settings, *(self.corrections_pu or ())) if len(rows) > 1]
+
+    def anchored(self, load_kva: Complexes, surveyed_pu: Floats, surveyed_loading_pu: Floats) -> "NetworkOutlook":
+        """Make the model agree with the engine's solution without EVs, so that only their effect is modelled."""
+        voltage_pu, loading_pu = self.solve(np.arange(len(load_kva)), load_kva)
+        return replace(self, corrections_pu=(surveyed_pu - voltage_pu, surveyed_loading_pu - loading_pu))
+
+    def solve(self, steps: Ints, load_kva: Complexes) -> tuple[Floats, Floats]:
+        """The voltages and the loadings in pu, for a row of loads at each of `steps`. A cut-off channel reads 0."""
+        voltage_pu, loading_pu = np.empty(load_kva.shape), np.empty((len(steps), self._model_at(0).rated_count))
+        for model, cases in self.models(steps):
+            volts = model.solve(load_kva[cases])
+            voltage_pu[cases], loading_pu[cases] = model.magnitude_pu(volts), model.loading_pu(load_kva[cases], volts)
+            if self.corrections_pu:
+                voltage_pu[cases] += self.corrections_pu[0][steps[cases]] * model.is_live
+                loading_pu[cases] += self.corrections_pu[1][steps[cases]]
+        return voltage_pu, loading_pu
+
+    def models(self, steps: Ints) -> Iterator[tuple[NetworkModel, Bools]]:
+        """Each distinct model among these steps, with the steps at which it applies."""
+        rows = [self._key(step) for step in steps]
+        for distinct in dict.fromkeys(rows):
+            yield self.model_for(distinct), np.array([row == distinct for row in rows])
+
+    def _model_at(self, step: int) -> NetworkModel:
+        return self.model_for(self._key(step))
+
+    def _key(self, step: int) -> bytes:
+        return bytes(self.settings[step if len(self.settings) > 1 else 0].tobytes())

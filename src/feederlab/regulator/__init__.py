@@ -1,5 +1,0 @@
-"""Network tariff design: a regulator sets charges, and households answer with investments and schedules.
-
-After Freitas Gomes, Abdin, Puchinger and Perez, Unlocking Flexible Electric Vehicle Charging via New Rate Design,
-The Energy Journal 45(3), 2024. Equations are cited by its numbers.
-"""

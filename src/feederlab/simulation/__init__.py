@@ -1,0 +1,1 @@
+"""A run without its transport: the case, the DSO, the customers and the day loop."""

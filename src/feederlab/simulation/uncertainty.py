@@ -1,0 +1,52 @@
+"""The sections of a study that say how wrong the DSO's forecasts and meter readings are."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from feederlab.core.spec import Share, Spec
+
+
+class ForecastError(Spec):
+    method: Literal["perfect", "persistence"] = "perfect"
+    """What the errors below are added to."""
+    lag_days: Annotated[int, Field(ge=1, le=365)] = 1
+    error: Share = 0.0
+    """The standard deviation, as a share of the value."""
+    bias: Annotated[float, Field(gt=-1, le=1)] = 0.0
+    correlation: Share = 0.0
+    """Between any two customers' errors."""
+
+    @model_validator(mode="after")
+    def _lag_needs_persistence(self) -> Self:
+        if self.lag_days != 1 and self.method != "persistence":
+            raise ValueError("lag_days needs `method: persistence`")
+        return self
+
+    @property
+    def is_perfect(self) -> bool:
+        return self.method == "perfect" and not self.error and not self.bias
+
+
+def _method_or_section(value: Any) -> Any:
+    if isinstance(value, str) and value not in ("perfect", "persistence"):
+        raise ValueError(f"{value!r} is no forecast; write perfect, persistence, or such as {{error: 0.1, bias: 0}}")
+    return {"method": value} if isinstance(value, str) else value
+
+
+class Forecast(Spec):
+    building: Annotated[ForecastError, BeforeValidator(_method_or_section)] = ForecastError()
+    ev_energy: Annotated[ForecastError, BeforeValidator(_method_or_section)] = ForecastError()
+
+    @property
+    def history_days(self) -> int:
+        """How many days before the first one it looks at."""
+        return self.building.lag_days if self.building.method == "persistence" else 0
+
+
+class MeterErrors(Spec):
+    voltage_noise_pu: Annotated[float, Field(ge=0, le=0.05)] = 0.0
+    power_noise: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    """As a share of each reading of P and of Q."""
+    dropped: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    """The chance that a meter reports nothing for a step."""

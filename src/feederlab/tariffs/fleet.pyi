@@ -1,0 +1,2 @@
+# An old name, for editors and type checkers. At run time, feederlab.compat gives the module itself.
+from feederlab.customers.fleet import *  # noqa: F403
