@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from feederlab.core.arrays import Floats
 from feederlab.customers.general import general_response_kwh
 from feederlab.customers.response import best_response_kwh
-from feederlab.network.time_varying import NetworkOutlook
+from feederlab.network.time_varying import TimeVaryingNetwork
 from feederlab.simulation.dso import Operator, Supplies
 from feederlab.strategies.base import Day, Plan
 from feederlab.strategies.lindistflow import Lindistflow
@@ -37,7 +37,7 @@ def hardest_day() -> Day:
     """The one on which holding the limit costs most."""
     prepared = prepare_study(resolve_study(D0001, ["lindistflow"]))
     assert prepared.survey.circuit
-    network = NetworkOutlook.of(prepared.survey.circuit, prepared.survey.layout.base_v, prepared.inputs.settings)
+    network = TimeVaryingNetwork.of(prepared.survey.circuit, prepared.survey.layout.base_v, prepared.inputs.settings)
     operator = Operator(KeepsItsDays(guard=False), prepared.inputs, Supplies(network))
     offers = [operator.offer(index) for index in range(prepared.inputs.setup.calendar.days)]
     extra_costs = [

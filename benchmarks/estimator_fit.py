@@ -14,7 +14,7 @@ from sklearn.linear_model import LassoCV
 
 from feederlab.core.arrays import Complexes, Floats, Ints
 from feederlab.network.estimator import VoltageEstimator, fit_elastic_net, fit_lasso
-from feederlab.network.models import model_of
+from feederlab.network.time_varying import model_of
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 

@@ -6,7 +6,7 @@ import numpy as np
 from measuring import D0001, require
 
 from feederlab.network.estimator import fit_elastic_net, fit_lasso
-from feederlab.network.models import model_of
+from feederlab.network.time_varying import model_of
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 

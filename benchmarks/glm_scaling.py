@@ -15,8 +15,7 @@ from measuring import PUBLIC_DATA, require
 from feederlab.core.calendar import Calendar
 from feederlab.engines.gridlabd.glm.model import Block
 from feederlab.engines.gridlabd.glm.write import write_glm
-from feederlab.engines.gridlabd.name_tree import SKIP_BALANCING
-from feederlab.engines.gridlabd.working_copy import make_working_copy
+from feederlab.engines.gridlabd.working_copy import SKIP_BALANCING, make_working_copy
 from feederlab.study.resolve import read_feeder
 from feederlab.study.schema import Feeder
 

@@ -15,11 +15,11 @@ import yaml
 from measuring import D0001, d0001_study, require
 
 from feederlab.customers.devices.timeline import Account
-from feederlab.network.time_varying import NetworkOutlook
+from feederlab.network.time_varying import TimeVaryingNetwork
 from feederlab.simulation.dso import Operator, Supplies
 from feederlab.strategies.base import Day
 from feederlab.strategies.nodal_pricing.icd import dual_prices
-from feederlab.strategies.nodal_pricing.problem import Found, Problem
+from feederlab.strategies.nodal_pricing.problem import FoundPrices, PricingProblem
 from feederlab.strategies.nodal_pricing.sdid import gradient
 from feederlab.strategies.nodal_pricing.strategy import NodalPrices, cost_per_pu2
 from feederlab.study.prepare import prepare_study
@@ -44,14 +44,14 @@ class Timed(NodalPrices):
     name = "timed"
     times_s: list[float]
 
-    def solve(self, problem: Problem, day: Day) -> Found:
+    def solve(self, problem: PricingProblem, day: Day) -> FoundPrices:
         levels = np.zeros(len(problem.stations))
         cost = cost_per_pu2(problem.stations, problem.deviation, problem.equity.price_scale_per_kwh, 1)
         beta = dual_prices(problem, cost, levels)
         self.times_s.append(cpu_s(lambda: dual_prices(problem, cost, levels)))
         self.times_s.append(cpu_s(lambda: gradient(problem, problem.try_prices(beta, levels), also_when_idle=True)))
         trial = problem.try_prices(beta, levels)
-        return Found(trial, [trial], True)
+        return FoundPrices(trial, [trial], True)
 
 
 def write_study(folder: Path, count: int) -> Path:
@@ -73,7 +73,7 @@ def times_s(count: int) -> list[float]:
         prepared = prepare_study(resolve_study(write_study(Path(folder), count)))
     inputs, survey, timed = prepared.inputs, prepared.survey, Timed(times_s=[])
     assert survey.circuit
-    network = NetworkOutlook.of(survey.circuit, survey.layout.base_v, inputs.settings)
+    network = TimeVaryingNetwork.of(survey.circuit, survey.layout.base_v, inputs.settings)
     reports = [Account(timeline).report(0) for timeline in inputs.timelines.values()]
     Operator(timed, inputs, Supplies(network=network)).offer(0, None, reports)
     return timed.times_s

@@ -12,9 +12,9 @@ from scipy import sparse
 
 from feederlab.core.arrays import Floats
 from feederlab.core.calendar import Calendar
-from feederlab.customers.rescheduling import Charge, reschedule
-from feederlab.customers.rescheduling.placing import Readings
-from feederlab.customers.rescheduling.program import Program, add_columns, add_rows, make_integer
+from feederlab.customers.rescheduling import ChargingSequence, reschedule
+from feederlab.customers.rescheduling.placing import PlaceableReadings
+from feederlab.customers.rescheduling.program import CostProgram, add_columns, add_rows, make_integer
 from feederlab.customers.rescheduling.sequences import relative_gap, summed_kwh
 from feederlab.tariffs.costs import Cost, Expression, tariff_cost
 from feederlab.tariffs.files import read_tariff
@@ -34,12 +34,12 @@ def stay(arrival: float, departure: float) -> Floats:
     return STEP_KWH * np.diff(edges.clip(arrival, departure))
 
 
-def at_full_power(arrival: float, departure: float, kwh: float) -> Charge:
+def at_full_power(arrival: float, departure: float, kwh: float) -> ChargingSequence:
     max_kwh = stay(arrival, departure)
-    return Charge(int(arrival), max_kwh, (kwh - (np.cumsum(max_kwh) - max_kwh)).round(9).clip(0, max_kwh))
+    return ChargingSequence(int(arrival), max_kwh, (kwh - (np.cumsum(max_kwh) - max_kwh)).round(9).clip(0, max_kwh))
 
 
-def jpl_day(count: int) -> list[Charge]:
+def jpl_day(count: int) -> list[ChargingSequence]:
     """The first weekday records from June on that end on the day of their arrival, at their times of day."""
     table = pd.read_csv(RECORDS)
     arrival, departure = (pd.to_datetime(table[key], utc=True).dt.tz_convert(ZONE) for key in ("arrival", "departure"))
@@ -50,7 +50,7 @@ def jpl_day(count: int) -> list[Charge]:
     return [at_full_power(*row) for row in list(rows)[:count]]
 
 
-def tapering_day(count: int) -> list[Charge]:
+def tapering_day(count: int) -> list[ChargingSequence]:
     """Synthetic workplace stays, whose power sags a little and then tapers, so that no two readings are equal."""
     rng, charges = np.random.default_rng(0), []
     for _ in range(count):
@@ -58,19 +58,19 @@ def tapering_day(count: int) -> list[Charge]:
         max_kwh = stay(arrival, min(arrival + rng.uniform(16, 40), STEPS))
         nth, readings = np.arange(len(max_kwh)), rng.integers(4, min(24, len(max_kwh)))
         share = rng.uniform(0.5, 1) * 0.995**nth * 0.75 ** (nth - 0.7 * readings).clip(min=0)
-        charges.append(Charge(int(arrival), max_kwh, np.where(nth < readings, share * max_kwh, 0.0)))
+        charges.append(ChargingSequence(int(arrival), max_kwh, np.where(nth < readings, share * max_kwh, 0.0)))
     return charges
 
 
 def as_published(
-    charges: Sequence[Charge], cost_of: Callable[[Expression], Cost], gap: float, cap_s: float
+    charges: Sequence[ChargingSequence], cost_of: Callable[[Expression], Cost], gap: float, cap_s: float
 ) -> tuple[float, float]:
     """The objective and bound of equations 4 to 12: a binary for each reading and step, and order by step numbers.
 
     In its favour, it starts from the record and has no binaries for steps that the stay, room or order rule out.
     """
     start_s = time.perf_counter()
-    readings, program = Readings(charges, STEPS), Program.of(cost_of, STEPS)
+    readings, program = PlaceableReadings(charges, STEPS), CostProgram.of(cost_of, STEPS)
     bands, highs = readings.bands, program.highs()
     step = np.concatenate([band.step[band.barred == 0] for band in bands])
     reading = np.repeat(np.arange(len(readings.kwh)), np.concatenate([(b.barred == 0).sum(axis=1) for b in bands]))
@@ -91,7 +91,7 @@ def as_published(
     return highs.getInfo().objective_function_value, highs.getInfo().mip_dual_bound
 
 
-def compare(name: str, charges: Sequence[Charge], cap: float | None) -> None:
+def compare(name: str, charges: Sequence[ChargingSequence], cap: float | None) -> None:
     """Without a cap, the baseline is left out."""
     timetable = Timetable.over(read_tariff("e-19"), Calendar(date(2019, 7, 1), 1, STEP_S, ZONE))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from feederlab.core.arrays import Floats
 from feederlab.core.errors import RunError
-from feederlab.engines.gridlabd.instance import Engine
+from feederlab.engines.gridlabd.instance import GridlabdInstance
 from feederlab.engines.gridlabd.switching import apply_settings
 from feederlab.supervision.interface import READINGS
 
@@ -42,7 +42,7 @@ def simulate(process: Process) -> None:
         engine.finish_at_exit()
 
 
-def _switch(engine: Engine | None, controls: dict[str, Any]) -> None:
+def _switch(engine: GridlabdInstance | None, controls: dict[str, Any]) -> None:
     if engine:
         apply_settings(engine, controls["taps"], controls["capacitors"])
     elif controls["taps"] or controls["capacitors"]:

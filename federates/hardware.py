@@ -8,11 +8,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from feederlab.core.errors import RunError
-from feederlab.hardware.deadline import deadline_s
 from feederlab.hardware.device import Reading
 from feederlab.hardware.driver import Driver
 from feederlab.hardware.journal import Entry, append_entry, write_unsafe
-from feederlab.hardware.keys import Hardware
+from feederlab.hardware.keys import Hardware, deadline_s
 from feederlab.hardware.register_map import RegisterMap
 from feederlab.supervision.interface import ANSWER_S, answered_by_site
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from feederlab.core.arrays import Complexes
-from feederlab.engines.base import Readings, Rows, as_rows
-from feederlab.engines.gridlabd.instance import Engine
+from feederlab.engines.base import Rows, StepReadings, as_rows
+from feederlab.engines.gridlabd.instance import GridlabdInstance
 from feederlab.engines.gridlabd.remote import RemoteFeeder
 from feederlab.engines.gridlabd.simulator import FeederSimulator
 from feederlab.results.journal import write_arrays
@@ -18,7 +18,7 @@ Solve = Callable[[slice, Complexes], Rows]
 """Takes the steps' numbers, history included, and a row of each meter's power for each."""
 
 
-def solver_for(process: Process) -> tuple[Solve, Engine | None]:
+def solver_for(process: Process) -> tuple[Solve, GridlabdInstance | None]:
     """The history has an engine of its own, so that every strategy's houses and taps start the study alike."""
     setup, folder, engine = process.inputs.setup, process.folder, None
     is_net, is_fast = "pandapower" in process.manifest["study"]["feeder"], process.manifest.get("engine") == "fast"
@@ -29,7 +29,7 @@ def solver_for(process: Process) -> tuple[Solve, Engine | None]:
     elif is_net:
         period = _in_pandapower(process, is_history=False)
     else:
-        engine = Engine(folder.working_copy)
+        engine = GridlabdInstance(folder.working_copy)
         period = _in_turn(process, FeederSimulator(engine, setup.layout, setup.calendar).solve)
     history = _History(process, is_net)
     return lambda steps, kva: (history.solve if steps.start < process.history_steps else period)(steps, kva), engine
@@ -68,9 +68,9 @@ class _History:
         return rows
 
 
-def _in_turn(process: Process, solve_next: Callable[[Complexes], Readings]) -> Solve:
+def _in_turn(process: Process, solve_next: Callable[[Complexes], StepReadings]) -> Solve:
     def solve(steps: slice, driven_kva: Complexes) -> Rows:
-        readings: list[Readings] = []
+        readings: list[StepReadings] = []
         for step, step_kva in enumerate(driven_kva, steps.start):
             if readings:  # taking the turn has told of the first
                 process.tell_progress(step, "solving")

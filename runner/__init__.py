@@ -13,11 +13,11 @@ from .api.designing import design
 from .api.fetching import data_d0001, data_fetch, data_list
 from .api.hosting import capacity
 from .api.learning import learn
-from .api.loading import load
 from .api.running import export, report, run
 from .api.starter import init
 from .api.yearly import year
-from .launch.harvest import Results, UnfinishedError
+from .launch.harvest import load
+from .results import Results, UnfinishedError
 from .sweeping.driver import SweepResults, sweep
 
 __all__ = [

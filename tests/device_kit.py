@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from pytest import approx
 
+from feederlab.core.calendar import Calendar
+from feederlab.core.charging_session import ChargingSession
+from feederlab.core.window import Window
 from feederlab.customers.devices.timeline import Account, Timeline
-from feederlab.customers.equipment import Equipment, Record
-from feederlab.customers.sites import Site, Window
-from feederlab.study.calendar import Calendar
+from feederlab.customers.equipment import Equipment
+from feederlab.customers.sites import Site
 from feederlab.study.devices import Battery, V2gVehicles
 from kit import JULY_FIRST, ZONE, fleet, line_feeder, load_on, write_study
 
@@ -38,7 +40,9 @@ def v2g(**keys):
 def record(arrival_h, departure_h, kwh, max_kw=7.2, name="car", **keys):
     """Hours are counted from the first of July."""
     start_s = JULY_FIRST.start_s
-    return Record(name, start_s + round(3600 * arrival_h), start_s + round(3600 * departure_h), kwh, max_kw, **keys)
+    return ChargingSession(
+        name, start_s + round(3600 * arrival_h), start_s + round(3600 * departure_h), kwh, max_kw, **keys
+    )
 
 
 def random_site(random, calendar=TWO_DAYS, *, shares_meter=True):

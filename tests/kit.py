@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from feederlab.analysis.search.preview import Preview
+from feederlab.core.calendar import Calendar
 from feederlab.customers.sites import ChargingDay
-from feederlab.search.preview import Preview
-from feederlab.study.calendar import Calendar
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 

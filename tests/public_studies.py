@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from feederlab.core.calendar import Calendar
+from feederlab.core.window import Window
 from feederlab.customers.devices.timeline import Timeline
 from feederlab.customers.devices.uncontrolled import uncontrolled_account
 from feederlab.customers.equipment import Equipment
-from feederlab.customers.sites import Site, Window
-from feederlab.inputs.record_source import RecordSource
+from feederlab.customers.sites import Site
 from feederlab.inputs.records import read_records
-from feederlab.study.calendar import Calendar
+from feederlab.inputs.sessions.source import RecordSource
 from feederlab.study.snapshot import solve_as_written
 from kit import ZONE, fleet, write_study, write_yaml
 

@@ -3,8 +3,8 @@
 import hashlib
 from textwrap import dedent
 
-from feederlab.runner.sweeping.software import software
-from feederlab.sweep.record import Record
+from feederlab.analysis.sweep.record import CaseRecord
+from feederlab.runner.sweeping.job import software
 from kit import write_study
 
 
@@ -22,7 +22,7 @@ def made_up(case, holds=True, **figures):
     glm = (case.document.folder / "feeder.glm").read_bytes()
     row = {"holds": holds, "binds": None if holds else "overload", "vehicles": 10, "engine": "gridlabd"}
     row |= {"min_voltage_pu": 0.97, "min_voltage_meter": "shop", "ev_energy_cost": 100.0} | figures
-    return Record(
+    return CaseRecord(
         rows=dict.fromkeys(case.strategies, row),
         errors={},
         input_sha256={"./feeder.glm": hashlib.sha256(glm).hexdigest()},

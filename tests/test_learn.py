@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
 from feederlab.network.estimator import StoredEstimator
-from feederlab.runner.learning import learn
+from feederlab.runner.api.learning import learn
 from kit import ZONE, cli
 
 STEPS, METERS, TRAINING_STEPS = 600, 12, 480

@@ -9,7 +9,7 @@ import pytest
 
 from feederlab.inputs.power import read_meter
 from feederlab.runner import run
-from feederlab.runner.learning import learn
+from feederlab.runner.api.learning import learn
 from kit import ZONE, glm_object, one_site, write_study
 
 # Table 2.1. Two letters are a delta branch, as on the original feeder.

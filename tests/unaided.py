@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 
-from feederlab.network.glm.values import parse_complex
+from feederlab.engines.gridlabd.glm.values import parse_complex
 
 _SCRIPT = """
 import json, os, sys, gridlabd

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from feederlab.engines.base import Survey
+from feederlab.engines.base import BaseCaseFlow
 from feederlab.engines.gridlabd.working_copy import WorkingCopy
 from feederlab.engines.pandapower.base_case import NetCopy
 from feederlab.study.prepare import prepare_study
@@ -52,7 +52,7 @@ def check(file: str | Path) -> Check:
     return replace(described, sites=len(resolved.sites), strategies=labels, engine=prepared.engine)
 
 
-def _describe(copy: WorkingCopy | NetCopy, survey: Survey, time: datetime, notes: list[str]) -> Check:
+def _describe(copy: WorkingCopy | NetCopy, survey: BaseCaseFlow, time: datetime, notes: list[str]) -> Check:
     voltage_pu, load_kw = survey.voltage_pu[0], float(survey.power_kva[0].real.sum())
     if survey.unsupported:
         notes = [*notes, f"the planning model cannot represent {survey.unsupported}"]

@@ -8,8 +8,8 @@ import numpy as np
 
 from feederlab.study.public_data import d0001
 from feederlab.study.public_data.cache import Cache, State
-from feederlab.study.public_data.catalogue import Origin, files_of, read_sets
-from feederlab.study.public_data.d0001_folder import STUDY_FILE, folder_contents
+from feederlab.study.public_data.catalogue import DataOrigin, files_of, read_sets
+from feederlab.study.public_data.d0001 import STUDY_FILE, folder_contents
 from feederlab.study.public_data.download import choose_host
 from feederlab.study.public_data.writing import require_writable, write_missing
 
@@ -26,7 +26,7 @@ class ListedFile:
     url: str
     size_bytes: int
     sha256: str
-    origin: Origin
+    origin: DataOrigin
 
 
 @dataclass(frozen=True)

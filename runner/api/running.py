@@ -14,10 +14,11 @@ from feederlab.study.resolve import ResolvedStudy, resolve_study
 
 from ..launch.early_tables import early_tables
 from ..launch.engine_check import check_against_gridlabd
-from ..launch.harvest import Results, UnfinishedError, harvest, is_running
+from ..launch.harvest import harvest, is_running
 from ..launch.hosts import spread
 from ..launch.staging import stage, write_helics_runner
 from ..launch.supervisor import OnProgress, supervise, usable_cores
+from ..results import Results, UnfinishedError
 from .shipped import find_study
 
 OnNote = Callable[[str], None]

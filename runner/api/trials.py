@@ -16,7 +16,7 @@ from feederlab.results.summary import unmet_by_site_kwh
 from feederlab.study.resolve import ResolvedStudy, resolve_study
 from feederlab.study.schema import Study
 
-from ..launch.harvest import UnfinishedError
+from ..results import UnfinishedError
 from .running import OnNote, run_resolved
 
 _RUNS = "runs"

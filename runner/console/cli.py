@@ -28,7 +28,7 @@ from . import (
     terminal,
 )
 from .exits import exit_codes
-from .options import Engine
+from .options import EngineName
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -64,7 +64,7 @@ def run(
     study: StudyArgument,
     out: OutOption,
     strategy: Annotated[list[str] | None, typer.Option(help="Run only this strategy; may be repeated.")] = None,
-    engine: options.EngineOption = Engine.GRIDLABD,
+    engine: options.EngineOption = EngineName.GRIDLABD,
     jobs: Annotated[int | None, typer.Option(min=1, help="Strategies at a time; by default, one per core.")] = None,
     overwrite: OverwriteOption = False,
 ) -> None:

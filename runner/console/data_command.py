@@ -13,7 +13,7 @@ from rich.filesize import decimal
 
 from feederlab.core.errors import RunError
 from feederlab.study.public_data.cache import CACHE_VARIABLE
-from feederlab.study.public_data.d0001_folder import STUDY_FILE
+from feederlab.study.public_data.d0001 import STUDY_FILE
 from feederlab.study.public_data.download import MIRROR_VARIABLE
 
 from ..api import fetching

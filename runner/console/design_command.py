@@ -9,7 +9,7 @@ from rich import box
 from rich.table import Table
 
 from ..api import designing
-from ..reporting import design_columns
+from ..reporting import columns as design_columns
 from ..reporting.tables import Column, cells
 from . import terminal
 from .exits import exit_codes

@@ -16,8 +16,7 @@ from pydantic import ValidationError
 from feederlab.core.errors import InputError, RunError
 from feederlab.core.spec import Spec
 from feederlab.hardware.credentials import pinned_context, read_password
-from feederlab.hardware.extra import require_extra
-from feederlab.hardware.keys import LOOPBACK, OCPP_PORT, Ocpp, Simulation
+from feederlab.hardware.keys import LOOPBACK, OCPP_PORT, Ocpp, Simulation, require_extra
 from feederlab.hardware.register_map import read_register_map
 from feederlab.hardware.simulated.modbus import SimulatedModbusDevice
 

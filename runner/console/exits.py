@@ -8,7 +8,7 @@ import typer
 
 from feederlab.core.errors import InputError, RunError
 
-from ..launch.harvest import UnfinishedError
+from ..results import UnfinishedError
 from . import terminal
 
 

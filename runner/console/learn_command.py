@@ -13,7 +13,7 @@ from feederlab.inputs.ami.columns import ROLES
 
 from ..api import learning
 from ..api.learned import Learned
-from ..api.learned_files import errors_path
+from ..api.learning import errors_path
 from . import options, terminal
 from .exits import exit_codes
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 
-class Engine(StrEnum):
+class EngineName(StrEnum):
     GRIDLABD = "gridlabd"
     FAST = "fast"
 
@@ -15,7 +15,7 @@ def settles(text: str, metavar: str) -> object:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="For a file that leaves something unclear")
 
 
-EngineOption = Annotated[Engine, typer.Option(help="What solves a GLM; fast is the planning model.")]
+EngineOption = Annotated[EngineName, typer.Option(help="What solves a GLM; fast is the planning model.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 PowerUnit = Annotated[str | None, settles("kW, W, MW, or kWh, Wh, MWh per interval.", "UNIT")]
 DateOrder = Annotated[str | None, settles("dmy, mdy or ymd.", "ORDER")]

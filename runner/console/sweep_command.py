@@ -9,8 +9,8 @@ import typer
 from rich import box, progress
 from rich.table import Table
 
-from feederlab.analysis.sweep.answer import by_strategy
 from feederlab.analysis.sweep.folder import SweepFolder
+from feederlab.analysis.sweep.table import by_strategy
 from feederlab.core.errors import RunError
 
 from ..sweeping import driver
@@ -18,7 +18,7 @@ from ..sweeping.job import Keep
 from ..sweeping.ledger import OnProgress, Progress
 from . import terminal
 from .exits import exit_codes
-from .options import Engine, EngineOption
+from .options import EngineName, EngineOption
 
 
 def sweep(
@@ -29,7 +29,7 @@ def sweep(
     ] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Cases at a time here; by default, one per core.")] = None,
     serial: Annotated[bool, typer.Option("--serial", help="Run the cases one by one, without Dask.")] = False,
-    engine: EngineOption = Engine.GRIDLABD,
+    engine: EngineOption = EngineName.GRIDLABD,
     keep: Annotated[Keep, typer.Option(help="The cases whose whole result folders are kept.")] = Keep.NONE,
 ) -> None:
     """Run a study over feeders, fleet sizes, tariffs, settings and seeds."""

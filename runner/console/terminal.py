@@ -15,9 +15,9 @@ from feederlab.results.folder import ResultFolder
 
 from ..api.calibrating import Calibration
 from ..api.checking import Check
-from ..launch.harvest import Results
 from ..launch.supervisor import OnProgress
 from ..reporting.columns import HEADINGS, MONEY_HEADINGS, comparison_rows, money_rows
+from ..results import Results
 
 _MOST_PROBLEMS = 50
 

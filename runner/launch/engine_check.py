@@ -10,7 +10,7 @@ import numpy as np
 from feederlab.core.arrays import Complexes, Floats
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError, RunError
-from feederlab.engines.base import Rows, Survey
+from feederlab.engines.base import BaseCaseFlow, Rows
 from feederlab.engines.gridlabd.base_case import survey_feeder
 from feederlab.engines.gridlabd.working_copy import WorkingCopy
 from feederlab.results.folder import StrategyFolder
@@ -89,7 +89,7 @@ def _differences(prepared: PreparedStudy, cases: list[_Case]) -> list[tuple[floa
     ]
 
 
-def _solved(prepared: PreparedStudy, cases: list[_Case]) -> list[tuple[Survey, int]]:
+def _solved(prepared: PreparedStudy, cases: list[_Case]) -> list[tuple[BaseCaseFlow, int]]:
     """A steady feeder takes the steps in any order. Any other, or one that fails so, starts at each one's own time."""
     assert isinstance(prepared.copy, WorkingCopy)
     copy = replace(prepared.copy, layout=prepared.inputs.setup.layout)
@@ -100,7 +100,7 @@ def _solved(prepared: PreparedStudy, cases: list[_Case]) -> list[tuple[Survey, i
     return [(_survey(prepared, copy, [case]), 0) for case in cases]
 
 
-def _survey(prepared: PreparedStudy, copy: WorkingCopy, cases: list[_Case]) -> Survey:
+def _survey(prepared: PreparedStudy, copy: WorkingCopy, cases: list[_Case]) -> BaseCaseFlow:
     setup = prepared.inputs.setup
     calendar, when = setup.calendar.stretch(cases[0].step, len(cases)), setup.calendar.stamp_of(cases[0].step)
     driven_kva = np.array([_driven_kva(prepared, case) for case in cases])

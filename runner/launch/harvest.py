@@ -1,18 +1,14 @@
 """Gathers a run, from either launcher, into tables, a summary and a report."""
 
 import shutil
-from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
 import psutil
 
-from feederlab.core.errors import InputError, Place, RunError, suggestion
+from feederlab.core.errors import InputError, Place
 from feederlab.hardware.table import hardware_warnings, unsafe_devices, write_hardware
-from feederlab.results.csv_export import export_csv
 from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder
-from feederlab.results.frames import stacked
 from feederlab.results.journal import days_written
 from feederlab.results.savings import read_figures, savings
 from feederlab.results.summary import summarise
@@ -22,46 +18,12 @@ from feederlab.simulation.setup import Inputs
 from feederlab.supervision.status import Status, read_status
 
 from ..reporting.study.page import write_report
+from ..results import Results, UnfinishedError
 from .hosts import gather
 from .run_warnings import already_broken, days_of, strategy_warnings
 
 _TABLES = ("feeder", "sites", "bills", "charging", "plans")
 """Those from which the summary and the report are made."""
-
-
-@dataclass(frozen=True)
-class Results:
-    path: Path
-    summary: pd.DataFrame
-    """`summary.csv`: a row per strategy."""
-    warnings: list[str]
-    """Violations without EVs, unmet energy, and days on which no schedule could hold the limits."""
-    failures: list[str]
-    """Why each unfinished strategy stopped."""
-
-    def table(self, strategy: str, name: str) -> pd.DataFrame:
-        """One of a strategy's tables, such as `voltages` or `bills`."""
-        path = StrategyFolder(self.path / strategy).table(name)
-        if not path.exists():
-            there = [str(file.relative_to(self.path)) for file in self.path.glob("*/*.parquet")]
-            raise InputError.at(Place(path), f"there is no such table{suggestion(f'{strategy}/{path.name}', there)}")
-        return pd.read_parquet(path)
-
-    def frame(self, name: str) -> pd.DataFrame:
-        """That table of all strategies, with a column `strategy`. An unfinished one has only its finished days."""
-        return stacked(ResultFolder(self.path), name)
-
-    def to_csv(self, folder: str | Path) -> list[Path]:
-        """Write each `frame` as a CSV file in that folder. It replaces no file."""
-        return export_csv(ResultFolder(self.path), Path(folder))
-
-
-class UnfinishedError(RunError):
-    """Some strategy did not finish. `results` holds the others, and its finished days."""
-
-    def __init__(self, results: Results) -> None:
-        super().__init__("\n".join(results.failures))
-        self.results = results
 
 
 def harvest(results: ResultFolder) -> Results:
@@ -153,3 +115,15 @@ def _is_alive(status: Status | None, folder: StrategyFolder) -> bool:
         return is_given_it or Path(process.cwd()).is_relative_to(folder.path)
     except psutil.Error:
         return False
+
+
+def load(folder: str | Path) -> Results:
+    """Read a harvested result folder, and write nothing. Unfinished strategies are named in `failures`."""
+    results = ResultFolder(Path(folder).resolve())
+    manifests = [strategy.read_manifest() for strategy in results.strategies()]
+    if any(not manifest["finished"] and manifest["error"] is None for manifest in manifests):
+        raise InputError.at(Place(results.path), "this run has not been harvested; `feederlab report` does that")
+    try:
+        return read_results(results)
+    except FileNotFoundError as error:
+        raise InputError.at(Place(Path(error.filename)), "this table is missing; run the study again") from None

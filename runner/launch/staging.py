@@ -7,12 +7,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from feederlab.core.errors import InputError, Place
-from feederlab.core.outside import Launched
+from feederlab.core.outside import OUTSIDE_DSO, Launched
 from feederlab.core.plugins import origin_of
 from feederlab.core.processes import ONE_THREAD, module_command
 from feederlab.customers.model import describe_model
@@ -22,14 +23,14 @@ from feederlab.inputs.sources import Source
 from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder, write_json
 from feederlab.simulation.setup import Setup
-from feederlab.strategies.base import LoadResponsive
+from feederlab.strategies.base import LoadResponsive, Strategy
 from feederlab.strategies.choice import describe_strategy
-from feederlab.strategies.tariff import Tariff
-from feederlab.study.prepare import PreparedStudy
-from feederlab.study.topology import topology_of
+from feederlab.strategies.tariff import TariffStrategy
+from feederlab.study.prepare import PreparedStudy, topology_of
+from feederlab.study.schema import Study
 from feederlab.supervision.hosts import Hosts
-
-from .outsiders import stage_outside
+from feederlab.supervision.interface import helics_config
+from feederlab.supervision.meeting import Meeting
 
 PACKAGES = (
     "feederlab",
@@ -139,7 +140,7 @@ def stage(
             "overestimate": entry.strategy.wanted_overestimate(),
             "rescales_schedules": resolved.study.misjudges_energy(entry.strategy),
             "credits": isinstance(entry.strategy, LoadResponsive) and entry.strategy.credits,
-            "retail_planning": entry.strategy.planning() if isinstance(entry.strategy, Tariff) else None,
+            "retail_planning": entry.strategy.planning() if isinstance(entry.strategy, TariffStrategy) else None,
         }
         folder.write_manifest(own | shared)
     return federations
@@ -196,3 +197,25 @@ def _input_files(prepared: PreparedStudy) -> list[Path]:
 def _sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def stage_outside(
+    study: Study,
+    strategy: Strategy,
+    setup: Setup,
+    folder: StrategyFolder,
+    others: list[StrategyFolder],
+    hosts: Hosts | None,
+) -> dict[str, dict[str, Any]]:
+    """Writes each one's HELICS config, and gives how it is launched. `others` may run at the same time."""
+    launches: dict[str, Launched] = {name: found for name, found in study.outside.items() if name in setup.outside}
+    if isinstance(strategy, Launched):
+        launches[OUTSIDE_DSO] = strategy
+    if launches or hosts:
+        meeting = Meeting.anywhere(setup, [found.port for other in others if (found := Meeting.settled(other))])
+        meeting = meeting.across(hosts) if hosts else meeting
+        meeting.settle(folder)
+        history_steps = setup.calendar.with_history(study.history_days_for(strategy)).steps - setup.calendar.steps
+        for name in launches:
+            write_json(folder.helics_config(name), helics_config(name, setup, meeting, history_steps))
+    return {name: found.model_dump(mode="json", include={"command", "directory"}) for name, found in launches.items()}

@@ -8,9 +8,9 @@ import pandas as pd
 
 from feederlab.analysis.tariff_design.tables import Tables
 
-from . import design_columns as columns
+from . import columns
 from .pages import numbers, write_html
-from .tables import Table
+from .tables import PageTable
 
 _COSTS = ("network_cost", "energy_cost", "investment_cost", "wear_cost")
 _CHARGES_NOTE = (
@@ -45,20 +45,22 @@ def write_page(name: str, tables: Tables, notes: list[str], warnings: list[str],
         name=name,
         notes=notes,
         warnings=warnings,
-        charges=Table("charges", "Charges", tables.scenarios, columns.SCENARIOS_IN_FULL, _CHARGES_NOTE),
+        charges=PageTable("charges", "Charges", tables.scenarios, columns.SCENARIOS_IN_FULL, _CHARGES_NOTE),
         households={
-            scenario: Table(f"{scenario!s}-households", "Each household", figures, columns.HOUSEHOLDS, _HOUSEHOLDS_NOTE)
+            scenario: PageTable(
+                f"{scenario!s}-households", "Each household", figures, columns.HOUSEHOLDS, _HOUSEHOLDS_NOTE
+            )
             for scenario, figures in households.items()
         },
         others=list(_other_tables(tables)),
     )
 
 
-def _other_tables(tables: Tables) -> Iterator[Table]:
+def _other_tables(tables: Tables) -> Iterator[PageTable]:
     if len(tables.submetering):
-        yield Table("submetering", "Gain from submetering", tables.submetering, columns.GAINS, _GAINS_NOTE)
-    yield Table("options", "Options, at the baseline's charges", tables.options, columns.OPTIONS)
-    yield Table("certificates", "Certificates", tables.scenarios, columns.CERTIFICATES, _CERTIFICATES_NOTE)
+        yield PageTable("submetering", "Gain from submetering", tables.submetering, columns.GAINS, _GAINS_NOTE)
+    yield PageTable("options", "Options, at the baseline's charges", tables.options, columns.OPTIONS)
+    yield PageTable("certificates", "Certificates", tables.scenarios, columns.CERTIFICATES, _CERTIFICATES_NOTE)
 
 
 def _details(households: pd.DataFrame, plans: pd.DataFrame) -> dict[str, Any]:

@@ -18,7 +18,7 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """For the macro `table` in `table.html.jinja`. Its first column names the row."""
 
     name: str

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from feederlab.analysis.sweep.cases import Case
-from feederlab.analysis.sweep.record import Record
+from feederlab.analysis.sweep.cases import SweepCase
+from feederlab.analysis.sweep.record import CaseRecord
 from feederlab.core.errors import RunError
 from feederlab.core.processes import module_command, single_threaded_environment
 
@@ -25,18 +25,18 @@ _GRACE_S = 5
 _LOG = "case.log"
 
 
-def run_case(case: Case, work: Path, keep: Keep, is_wanted: Callable[[], bool] = lambda: True) -> Ran:
+def run_case(case: SweepCase, work: Path, keep: Keep, is_wanted: Callable[[], bool] = lambda: True) -> Ran:
     """Each attempt has its own folder in `work`, so two at one case never meet."""
     for tries_left in reversed(range(_TRIES)):
         folder, start_s, is_kept = Path(tempfile.mkdtemp(prefix="case-", dir=work)), time.monotonic(), False
         try:
             exit_code = _run_process(case, folder, is_wanted)
             if (folder / RECORD_FILE).exists():
-                record = Record.model_validate_json((folder / RECORD_FILE).read_bytes())
+                record = CaseRecord.model_validate_json((folder / RECORD_FILE).read_bytes())
             elif tries_left:
                 continue
             else:
-                record = Record.of_failure(case.strategies, _last_words(folder, exit_code))
+                record = CaseRecord.of_failure(case.strategies, _last_words(folder, exit_code))
             record.host, record.wall_s = socket.gethostname(), round(time.monotonic() - start_s, 2)
             is_kept = keep.wants(record)
             break
@@ -46,7 +46,7 @@ def run_case(case: Case, work: Path, keep: Keep, is_wanted: Callable[[], bool] =
     return Ran(record, folder if is_kept else None)
 
 
-def _run_process(case: Case, folder: Path, is_wanted: Callable[[], bool]) -> int:
+def _run_process(case: SweepCase, folder: Path, is_wanted: Callable[[], bool]) -> int:
     """The child dies with the thread that starts it, so that thread is the one that waits."""
     (folder / CASE_FILE).write_bytes(pickle.dumps(case))
     with (folder / _LOG).open("wb") as log:

@@ -12,9 +12,8 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from feederlab.analysis.sweep.cases import Case
-from feederlab.analysis.sweep.input_files import InputFiles
-from feederlab.analysis.sweep.record import Figures, Record
+from feederlab.analysis.sweep.cases import SweepCase
+from feederlab.analysis.sweep.record import CaseRecord, Figures, InputFiles
 from feederlab.core.errors import InputError, RunError
 from feederlab.core.processes import die_with_parent
 from feederlab.results.folder import ResultFolder, StrategyFolder, write_json
@@ -23,9 +22,8 @@ from feederlab.results.summary import unmet_by_site_kwh
 from feederlab.study.resolve import ResolvedStudy
 
 from ..api.running import run_resolved
-from ..launch.harvest import UnfinishedError
-from .job import CASE_FILE, RECORD_FILE, RESULTS
-from .software import software
+from ..results import UnfinishedError
+from .job import CASE_FILE, RECORD_FILE, RESULTS, software
 
 _MOST_CAUSES = 3
 
@@ -34,7 +32,7 @@ class _Stopped(BaseException):
     """Unlike an interruption, it leaves no harvest to wait for."""
 
 
-def record_of(case: Case, results: ResultFolder) -> Record:
+def record_of(case: SweepCase, results: ResultFolder) -> CaseRecord:
     start_ns, notes = time.time_ns(), list[str]()
     try:
         resolved = case.resolve()
@@ -44,9 +42,9 @@ def record_of(case: Case, results: ResultFolder) -> Record:
     except (InputError, RunError) as error:
         causes = list(map(str, error.problems)) if isinstance(error, InputError) else [str(error)]
         more = f"; and {len(causes) - _MOST_CAUSES:,} more" if len(causes) > _MOST_CAUSES else ""
-        return Record.of_failure(case.strategies, _portable("; ".join(causes[:_MOST_CAUSES]) + more, case, results))
+        return CaseRecord.of_failure(case.strategies, _portable("; ".join(causes[:_MOST_CAUSES]) + more, case, results))
     notes, warnings = ([_portable(line, case, results) for line in lines] for lines in (notes, found.warnings))
-    record = Record(rows={}, errors={}, software=software(), notes=notes, warnings=warnings)
+    record = CaseRecord(rows={}, errors={}, software=software(), notes=notes, warnings=warnings)
     for folder, figures in zip(results.strategies(), found.summary.to_dict("records"), strict=True):
         manifest = folder.read_manifest()
         if manifest["finished"]:
@@ -75,7 +73,7 @@ def _row(figures: dict[Any, Any], folder: StrategyFolder, resolved: ResolvedStud
     return {name: value for name, value in (own | figures).items() if pd.notna(value)}
 
 
-def _portable(message: str, case: Case, results: ResultFolder) -> str:
+def _portable(message: str, case: SweepCase, results: ResultFolder) -> str:
     """The same wherever the case ran."""
     return message.replace(f"{results.path}{os.sep}", "").replace(f"{case.document.folder}{os.sep}", "")
 

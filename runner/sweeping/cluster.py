@@ -1,27 +1,77 @@
-"""Runs cases on Dask. Only this module and `clients` import it."""
+"""Runs cases on Dask, on a local cluster or a scheduler that runs already. Only this module imports it."""
 
+import asyncio
+import logging
 import pickle
+import tempfile
 import time
 import uuid
 from collections import deque
-from collections.abc import Sequence
-from concurrent.futures import CancelledError
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
-from distributed import Client, Future, KilledWorker, Status, Worker, get_worker
+from distributed import Client, Future, KilledWorker, LocalCluster, Security, Status, Worker, get_worker, rpc
+from distributed.comm.inproc import global_manager
 
-from feederlab.analysis.sweep.cases import Case
-from feederlab.analysis.sweep.record import Record
+from feederlab.analysis.sweep.cases import SweepCase
+from feederlab.analysis.sweep.record import CaseRecord
 from feederlab.core.errors import InputError, Problem, RunError
 
 from ..api.running import OnNote
 from .attempt import run_case
 from .job import OnRan, Ran, Terms
 
+_LOOPBACK = "127.0.0.1"
+_CONNECT_S = 10
 _POLL_S = 1
 _CANCEL_S = 15
+
+
+@contextmanager
+def local_client(workers: int) -> Iterator[Client]:
+    """Each case has a process of its own, so the workers are threads, and no port takes work from anyone."""
+    global_manager._ip = global_manager._ip or _LOOPBACK  # or Dask looks for a route to the internet, to name them
+    with (
+        tempfile.TemporaryDirectory(prefix="feederlab-") as scratch,
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=False,
+            protocol="inproc",
+            memory_limit=0,
+            local_directory=scratch,
+            silence_logs=logging.CRITICAL,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+            worker_dashboard_address=f"{_LOOPBACK}:0",
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        for node in (cluster.scheduler, *cluster.workers.values()):
+            node.http_server.stop()  # Dask opens one even without a dashboard
+        yield client
+
+
+def remote_client(address: str) -> Client:
+    """A client would wait for ever at another program's port, such as the dashboard's, so this asks first."""
+    try:
+        with ThreadPoolExecutor(1) as pool:  # this thread may have an event loop, as in a notebook
+            kind = pool.submit(asyncio.run, _kind_at(address)).result()
+    except Exception as error:  # noqa: BLE001  (another program's answer can break the reader in any way)
+        cause = str(error) or f"none answered in {_CONNECT_S} s"
+        raise InputError.at(None, f"cannot reach a Dask scheduler at {address}: {cause}") from None
+    if kind != "Scheduler":
+        raise InputError.at(None, f"{address} is a Dask {kind.lower()}; give its scheduler's address")
+    return Client(address, timeout=_CONNECT_S, set_as_default=False)
+
+
+async def _kind_at(address: str) -> str:
+    security = Security().get_connection_args("client")
+    async with asyncio.timeout(_CONNECT_S), rpc(address, connection_args=security) as server:
+        return str((await server.identity())["type"])
 
 
 def check_workers(client: Client, terms: Terms, files: list[Path]) -> None:
@@ -36,10 +86,10 @@ def check_workers(client: Client, terms: Terms, files: list[Path]) -> None:
         raise InputError(*problems.values())
 
 
-def run_cases(client: Client, cases: Sequence[Case], terms: Terms, on_ran: OnRan, on_note: OnNote) -> None:
+def run_cases(client: Client, cases: Sequence[SweepCase], terms: Terms, on_ran: OnRan, on_note: OnNote) -> None:
     """Only as many are handed out as there are threads, since Dask blames a worker's death on all that it held."""
     waiting, prefix = deque(cases), f"feederlab-{uuid.uuid4().hex}"
-    running: dict[Future, Case] = {}
+    running: dict[Future, SweepCase] = {}
     ended: SimpleQueue[Future] = SimpleQueue()
     workers: dict[str, int] | None = None
     try:
@@ -75,12 +125,12 @@ def _watch_workers(client: Client, before: dict[str, int] | None, on_note: OnNot
     return workers
 
 
-def _outcome(future: Future, case: Case) -> Ran:
+def _outcome(future: Future, case: SweepCase) -> Ran:
     try:
         ran: Ran = future.result()
     except KilledWorker as error:
         deaths = error.allowed_failures + 1
-        return Ran(Record.of_failure(case.strategies, f"{deaths} workers died while they ran this case"))
+        return Ran(CaseRecord.of_failure(case.strategies, f"{deaths} workers died while they ran this case"))
     except CancelledError:
         raise _lost_scheduler() from None
     except RunError:

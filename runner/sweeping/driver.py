@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from feederlab.analysis.sweep.axes import FEEDER, STUDY
-from feederlab.analysis.sweep.cases import Plan, read_sweep
+from feederlab.analysis.sweep.cases import SweepPlan, read_sweep
 from feederlab.analysis.sweep.folder import SweepFolder
 from feederlab.core.errors import InputError, Place
 
@@ -16,9 +16,8 @@ from ..api.running import OnNote, check_engine
 from ..api.shipped import find_sweep, shipped_studies
 from ..launch.supervisor import usable_cores
 from .attempt import run_case
-from .job import Keep, Terms
+from .job import Keep, Terms, software
 from .ledger import Ledger, OnProgress
-from .software import software
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,8 @@ def sweep(
     files = _first_files(plan, folder)
     with ExitStack() as stack:
         if not serial:
-            from . import clients, cluster  # here, since Dask is optional and slow to import
+            from . import cluster
+            from . import cluster as clients  # here, since Dask is optional and slow to import
         if scheduler:
             client = stack.enter_context(clients.remote_client(scheduler))
             cluster.check_workers(client, Terms(software(), Keep(keep), None), files)
@@ -97,7 +97,7 @@ def _check_options(scheduler: str | None, workers: int | None, serial: bool, eng
         raise InputError.at(None, "a sweep needs Dask: pip install 'feederlab[sweep]', or run it with --serial")
 
 
-def _first_files(plan: Plan, folder: SweepFolder) -> list[Path]:
+def _first_files(plan: SweepPlan, folder: SweepFolder) -> list[Path]:
     """The studies and the GLMs that the sweep file names."""
     files = [Path(value.content) for axis in plan.axes if axis.name in (STUDY, FEEDER) for value in axis.values]
     if doomed := next(filter(folder.replaces, files), None):

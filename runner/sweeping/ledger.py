@@ -8,17 +8,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from feederlab.analysis.sweep.cases import Case, Plan
+from feederlab.analysis.sweep.cases import SweepCase, SweepPlan
 from feederlab.analysis.sweep.folder import SweepFolder
-from feederlab.analysis.sweep.input_files import InputFiles
-from feederlab.analysis.sweep.record import Record
+from feederlab.analysis.sweep.record import CaseRecord, InputFiles
 from feederlab.analysis.sweep.table import sweep_table
 from feederlab.results.csv_text import write_csv
 
 from ..api.running import OnNote
 from ..reporting.sweep.page import write_page
-from .job import RESULTS, Keep, Ran
-from .software import difference, software
+from .job import RESULTS, Keep, Ran, difference, software
 
 _REWRITE_S = 60
 _MOST_WRITING_SHARE = 0.05
@@ -37,18 +35,18 @@ OnProgress = Callable[[Progress], None]
 
 
 class Ledger:
-    def __init__(self, plan: Plan, folder: SweepFolder, on_note: OnNote, on_progress: OnProgress | None) -> None:
+    def __init__(self, plan: SweepPlan, folder: SweepFolder, on_note: OnNote, on_progress: OnProgress | None) -> None:
         self._plan, self._folder, self._on_note, self._on_progress = plan, folder, on_note, on_progress
         self._inputs = InputFiles(plan.path.parent)
         self._cases = {case.id: case for case in reversed(plan.cases)}
-        self._records: dict[str, Record] = {}
+        self._records: dict[str, CaseRecord] = {}
         self._failed, self._next_write_s = 0, 0.0
 
     @property
     def progress(self) -> Progress:
         return Progress(len(self._cases), len(self._records) - self._failed, self._failed)
 
-    def resume(self, keep: Keep) -> list[Case]:
+    def resume(self, keep: Keep) -> list[SweepCase]:
         """Takes over the earlier records that still hold, and returns the cases that are left."""
         causes: Counter[str] = Counter()
         for case in self._cases.values():
@@ -63,10 +61,10 @@ class Ledger:
             self._on_note(f"{count:,} to run again: {cause}")
         return [case for case in reversed(self._cases.values()) if case.id not in self._records]
 
-    def add(self, case: Case, ran: Ran) -> None:
+    def add(self, case: SweepCase, ran: Ran) -> None:
         record = ran.record
         if changed := self._inputs.first_changed(record.input_sha256):
-            record = Record.of_failure(case.strategies, f"{changed} changed meanwhile, or differs on the worker")
+            record = CaseRecord.of_failure(case.strategies, f"{changed} changed meanwhile, or differs on the worker")
         self._folder.write_record(case.id, record, ran.attempt and ran.attempt / RESULTS)
         if ran.attempt:
             shutil.rmtree(ran.attempt, ignore_errors=True)
@@ -92,7 +90,7 @@ class Ledger:
             write_page(draft, self._plan, table, self._records, folder.report_addresses())
         return table
 
-    def _why_again(self, case: Case, record: Record, keep: Keep) -> str | None:
+    def _why_again(self, case: SweepCase, record: CaseRecord, keep: Keep) -> str | None:
         if record.errors:
             return "they failed before"
         if differs := difference(record.software, software()):

@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from feederlab.customers.sites import Site, Window
-from feederlab.tariffs.credits import alpha_credits
+from feederlab.core.window import Window
+from feederlab.customers.sites import Site
+from feederlab.results.market_bills import alpha_credits
 
 
 def sites_of(classes):

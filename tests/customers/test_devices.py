@@ -8,11 +8,11 @@ import pytest
 from pytest import approx
 
 from device_kit import TWO_DAYS, assert_is_lawful, battery, random_prices, random_site, record, timeline, v2g, whole
+from feederlab.core.calendar import Calendar
 from feederlab.customers.devices.response import best_response, follow
 from feederlab.customers.devices.steering import steering_prices
 from feederlab.customers.devices.timeline import Account
 from feederlab.customers.devices.uncontrolled import uncontrolled, uncontrolled_account
-from feederlab.study.calendar import Calendar
 from kit import ZONE
 
 SEEDS = range(12)

@@ -8,10 +8,10 @@ import pytest
 from pytest import approx
 
 from device_kit import assert_is_lawful, battery, record, timeline, whole
+from feederlab.core.calendar import Calendar
 from feederlab.customers.retail import plan_for_tariffs
-from feederlab.customers.retail_host import RetailHost
-from feederlab.study.calendar import Calendar
-from feederlab.study.setup import Setup
+from feederlab.simulation.retail_host import RetailHost
+from feederlab.simulation.setup import Setup
 from feederlab.tariffs.files import read_tariff
 from feederlab.tariffs.itemising import itemise
 from feederlab.tariffs.metering import HINDSIGHT, BilledMeter, Retail

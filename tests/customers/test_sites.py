@@ -4,7 +4,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from feederlab.customers.sites import Site, Window, charging_day
+from feederlab.core.window import Window
+from feederlab.customers.sites import Site, charging_day
 from kit import JULY_FIRST
 
 

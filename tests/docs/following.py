@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 
 from docs.stand_ins import provide
 from feederlab.runner import run
-from feederlab.runner.cli import app
+from feederlab.runner.console.cli import app
 from feederlab.study.resolve import resolve_study
 
 HELICS = Path(sys.executable).parent / "helics"

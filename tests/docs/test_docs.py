@@ -8,9 +8,9 @@ from pydantic import BaseModel
 
 from docs.pages import PAGES, ROOT, inline_code, text
 from feederlab.results.summary import COLUMNS
+from feederlab.simulation.uncertainty import ForecastError, MeterErrors
 from feederlab.strategies.choice import BUILT_IN, strategy_class
 from feederlab.study import schema
-from feederlab.study.uncertainty import ForecastError, MeterErrors
 
 
 @pytest.mark.parametrize("page", PAGES)

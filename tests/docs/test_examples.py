@@ -10,9 +10,9 @@ import pytest
 
 from docs.following import COMMAND_LINE, HELICS, PYTHON, PYTHON_CALLS, Way, parse, run_command, saved, study
 from docs.pages import PAGES, ROOT, blocks, commands, commands_in, inline_code, starts
-from feederlab.errors import InputError
+from feederlab.analysis.sweep.cases import read_sweep
+from feederlab.core.errors import InputError
 from feederlab.hardware.register_map import read_register_map
-from feederlab.sweep.cases import read_sweep
 from feederlab.tariffs.files import read_tariff
 
 NOT_RUN = {

@@ -10,7 +10,7 @@ from feederlab.results.tables import TableWriter
 from feederlab.runner import load, run
 from kit import write_study
 
-harvest = importlib.import_module("feederlab.runner.harvest")
+harvest = importlib.import_module("feederlab.runner.launch.harvest")
 
 
 def test_tables_are_written_during_the_run_or_else_after_it(tmp_path, monkeypatch):
@@ -35,7 +35,7 @@ def test_tables_are_written_during_the_run_or_else_after_it(tmp_path, monkeypatc
 
 
 def test_ctrl_c_while_they_catch_up_still_leaves_the_harvest(tmp_path, monkeypatch):
-    commands, has_run = importlib.import_module("feederlab.runner.commands"), threading.Event()
+    commands, has_run = importlib.import_module("feederlab.runner.api.running"), threading.Event()
     supervise, add_day = commands.supervise, TableWriter.add_day
     monkeypatch.setattr(commands, "supervise", lambda *given: (supervise(*given), has_run.set()))
 

@@ -14,8 +14,8 @@ import pytest
 
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.runner import RunError, UnfinishedError, export, report, run
-from feederlab.runner.staging import stage
-from feederlab.runner.supervisor import supervise
+from feederlab.runner.launch.staging import stage
+from feederlab.runner.launch.supervisor import supervise
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 from feederlab.supervision.status import read_status

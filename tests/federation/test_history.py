@@ -6,8 +6,8 @@ import pandas as pd
 
 from feederlab.results.folder import ResultFolder
 from feederlab.runner import report
-from feederlab.runner.staging import stage
-from feederlab.runner.supervisor import supervise
+from feederlab.runner.launch.staging import stage
+from feederlab.runner.launch.supervisor import supervise
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 from kit import write_branched_study

@@ -13,7 +13,8 @@ import yaml
 from pytest import approx
 
 from docs.pages import blocks
-from feederlab.customers.sites import Site, Window
+from feederlab.core.window import Window
+from feederlab.customers.sites import Site
 from feederlab.network.layout import Layout, Meter
 from feederlab.runner import InputError, RunError, export, run
 from feederlab.strategies.choice import choose_strategy, describe_strategy

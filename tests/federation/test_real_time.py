@@ -9,14 +9,14 @@ import pytest
 from pydantic import ValidationError
 from pytest import approx
 
-from feederlab.errors import RunError
+from feederlab.core.errors import RunError
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.results.journal import read_timings
 from feederlab.runner import UnfinishedError, report
-from feederlab.runner.staging import stage
-from feederlab.runner.supervisor import supervise
+from feederlab.runner.launch.staging import stage
+from feederlab.runner.launch.supervisor import supervise
+from feederlab.simulation.real_time import RealTime
 from feederlab.study.prepare import prepare_study
-from feederlab.study.real_time import RealTime
 from feederlab.study.resolve import resolve_study
 from feederlab.supervision import pacing
 from feederlab.supervision.status import StatusFile

@@ -1,7 +1,7 @@
 import pytest
 
-from feederlab.errors import InputError
-from feederlab.network.glm.read import read_glm
+from feederlab.core.errors import InputError
+from feederlab.engines.gridlabd.glm.read import read_glm
 
 
 @pytest.fixture

@@ -2,10 +2,10 @@
 
 import pytest
 
-from feederlab.network.glm.guards import confine
-from feederlab.network.glm.read import read_glm
-from feederlab.network.glm.repairs import repair
-from feederlab.network.glm.write import write_glm
+from feederlab.engines.gridlabd.glm.guards import confine
+from feederlab.engines.gridlabd.glm.read import read_glm
+from feederlab.engines.gridlabd.glm.repairs import repair
+from feederlab.engines.gridlabd.glm.write import write_glm
 from feederlab.runner import check
 from kit import SOURCE_V, glm_object, line_feeder, load_on, shop_voltage_pu, split_phase_service
 from unaided import solve_unaided

@@ -2,9 +2,9 @@ import sys
 
 import pytest
 
-from feederlab.errors import InputError
-from feederlab.network.glm.guards import confine
-from feederlab.network.glm.write import write_glm
+from feederlab.core.errors import InputError
+from feederlab.engines.gridlabd.glm.guards import confine
+from feederlab.engines.gridlabd.glm.write import write_glm
 from feederlab.runner import check
 from kit import line_feeder, write_study
 

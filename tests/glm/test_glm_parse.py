@@ -5,10 +5,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from feederlab.errors import InputError
-from feederlab.network.glm.guards import confine
-from feederlab.network.glm.repairs import repair
-from feederlab.network.glm.write import write_glm
+from feederlab.core.errors import InputError
+from feederlab.engines.gridlabd.glm.guards import confine
+from feederlab.engines.gridlabd.glm.repairs import repair
+from feederlab.engines.gridlabd.glm.write import write_glm
 
 SAMPLE = """\
 #define V=2400

@@ -2,8 +2,8 @@ import codecs
 
 import pytest
 
-from feederlab.network.glm import preprocess
-from feederlab.network.glm.read import read_glm
+from feederlab.engines.gridlabd.glm import preprocess
+from feederlab.engines.gridlabd.glm.read import read_glm
 
 
 def value_after(read, directives, text):

@@ -10,7 +10,7 @@ import pytest
 
 from docs.pages import documented
 from feederlab.runner import run
-from feederlab.runner.harvest import UnfinishedError
+from feederlab.runner.results import UnfinishedError
 from kit import COMMAND, fleet, shop_voltage_pu, write_study
 
 pytestmark = pytest.mark.slow

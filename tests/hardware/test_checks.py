@@ -6,12 +6,13 @@ import secrets
 import pytest
 
 from docs.pages import text
-from feederlab.errors import InputError
-from feederlab.hardware import extra, keys, register_map
-from feederlab.hardware.checks import check_hardware
-from feederlab.hardware.deadline import deadline_s
-from feederlab.study.document import StudyDocument
-from feederlab.study.real_time import RealTime
+from feederlab.core.errors import InputError
+from feederlab.hardware import keys, register_map
+from feederlab.hardware import keys as extra
+from feederlab.hardware.keys import deadline_s
+from feederlab.inputs.document import StudyDocument
+from feederlab.simulation.real_time import RealTime
+from feederlab.study.hardware_checks import check_hardware
 from feederlab.study.resolve import resolve_study
 from feederlab.study.schema import Study
 from kit import write_study

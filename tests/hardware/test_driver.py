@@ -13,7 +13,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from feederlab.errors import RunError
+from feederlab.core.errors import RunError
 from feederlab.hardware import control
 from feederlab.hardware.credentials import authorization, is_authorized, pinned_context
 from feederlab.hardware.device import DeviceError, Reading

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from pymodbus.client import ModbusTcpClient
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
 from feederlab.hardware.device import within
 from feederlab.hardware.register_map import Register, read_register_map
 

@@ -4,10 +4,10 @@ from datetime import date
 
 import pytest
 
+from feederlab.core.calendar import Calendar
 from feederlab.inputs.power import read_power
 from feederlab.inputs.prices import read_prices
 from feederlab.inputs.sources import PowerSource, PriceSource
-from feederlab.study.calendar import Calendar
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from feederlab.errors import InputError
-from feederlab.inputs.meter_readings import read_meter_readings
-from feederlab.inputs.meter_source import MeterSource
+from feederlab.core.errors import InputError
+from feederlab.inputs.ami.readings import read_meter_readings
+from feederlab.inputs.ami.source import MeterSource
 
 ZONE = "America/Los_Angeles"
 JULY_FIRST_S = 1_561_964_400  # midnight in that zone

@@ -2,7 +2,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
 from feederlab.inputs.power import read_meter
 from feederlab.inputs.sources import PowerSource
 

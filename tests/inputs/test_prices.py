@@ -1,6 +1,6 @@
 import pytest
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
 
 HOURS = range(24)
 CENTS = pytest.approx([hour / 100 for hour in HOURS])

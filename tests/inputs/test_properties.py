@@ -6,8 +6,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from feederlab.errors import InputError
-from feederlab.study.calendar import Calendar
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError
 
 # Each example writes the same file anew.
 reusing_files = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])

@@ -14,11 +14,11 @@ import openpyxl
 import pytest
 from pydantic import ValidationError
 
-from feederlab.customers.equipment import Record
-from feederlab.errors import InputError
-from feederlab.inputs.record_source import RecordSource
+from feederlab.core.calendar import Calendar
+from feederlab.core.charging_session import ChargingSession
+from feederlab.core.errors import InputError
 from feederlab.inputs.records import read_records, records_during
-from feederlab.study.calendar import Calendar
+from feederlab.inputs.sessions.source import RecordSource
 
 ZONE = "America/Los_Angeles"
 HEAD = "id,arrival,departure,kwh"
@@ -84,7 +84,7 @@ def during(write):
 )
 def test_a_night_reads_the_same_however_it_is_saved(read, content):
     records = read(content)
-    assert (records.usable, records.unusable) == ((Record("a", *NIGHT, 40.5, 7.2),), ())
+    assert (records.usable, records.unusable) == ((ChargingSession("a", *NIGHT, 40.5, 7.2),), ())
 
 
 def test_a_workbook_is_read_from_the_sheet_with_records(read):
@@ -94,7 +94,7 @@ def test_a_workbook_is_read_from_the_sheet_with_records(read):
     sheet.append(["id", "date", "arrival", "departure", "kWh"])
     sheet.append([7, date(2019, 7, 15), timedelta(hours=22), timedelta(hours=6), 40.5])
     book.save(data)
-    assert read(data.getvalue()).usable == (Record("7", *NIGHT, 40.5, 7.2),)
+    assert read(data.getvalue()).usable == (ChargingSession("7", *NIGHT, 40.5, 7.2),)
 
 
 def test_columns_are_mapped(read):
@@ -102,8 +102,8 @@ def test_columns_are_mapped(read):
     rows = ["in,out,e,p,lot,post", f"{STAY},40500,11,=1+1,3", f"{STAY},900,,b,", f"{STAY},900,,,"]
     records = read(rows, columns=columns, energy_unit="wh")
     assert records.usable == (
-        Record("line 2", *NIGHT, 40.5, 11, "3", "=1+1"),
-        Record("line 3", *NIGHT, 0.9, 7.2, None, "b"),
+        ChargingSession("line 2", *NIGHT, 40.5, 11, "3", "=1+1"),
+        ChargingSession("line 3", *NIGHT, 0.9, 7.2, None, "b"),
     )
     assert [each.reason for each in records.unusable] == ["no site"]
 
@@ -194,7 +194,7 @@ ITEMS = json.dumps([acn(), None, acn(sessionID="b", kWhDelivered=None)], indent=
 )
 def test_acn_data_in_each_of_its_forms(read, content):
     records = read(content)
-    assert records.usable == (Record("a", at("2018-04-25 04:08"), at("2018-04-25 06:08"), 5, 7.2, "s1"),)
+    assert records.usable == (ChargingSession("a", at("2018-04-25 04:08"), at("2018-04-25 06:08"), 5, 7.2, "s1"),)
     assert [(each.place.line, each.name) for each in records.unusable] == [(2, "record 2"), (3, "b")]
 
 
@@ -267,7 +267,7 @@ def test_stays_across_clock_changes(read, stay, hours):
 def test_only_arrivals_count_and_departures_are_not_cut(during):
     rows = [HEAD, "a,2019-07-14 23:59,2019-07-15 06:00,4", f"b,{STAY},4", "c,2019-07-16 00:00,2019-07-16 06:00,4"]
     assert during(rows, "2019-07-15") == (
-        (Record("b", *NIGHT, 4, 7.2),),
+        (ChargingSession("b", *NIGHT, 4, 7.2),),
         ["data.csv: 1 of 3 usable records arrive from 2019-07-15 to 2019-07-15"],
     )
     with pytest.raises(InputError, match=r"data.csv: .*from 2019-07-14 to 2019-07-16; set `first_day`"):

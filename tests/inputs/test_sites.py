@@ -1,6 +1,6 @@
 import pytest
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
 from feederlab.inputs.sites import read_sites
 
 

@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
 from feederlab.inputs import limits
 
 HOURS = list(range(24))

@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
 from feederlab.inputs import limits
 from feederlab.inputs.text import read_text
 

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
 
 HOURS = list(range(24))
 SPRING, FALL = "2019-03-10", "2019-11-03"

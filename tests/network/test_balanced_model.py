@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from feederlab.engines.base import Ratings
+from feederlab.engines.pandapower.base_case import NetCopy, survey_net
+from feederlab.engines.pandapower.net import read_net
 from feederlab.network.balanced import newton
-from feederlab.network.balanced.net import read_net
-from feederlab.network.balanced.survey import NetCopy, survey_net
-from feederlab.network.models import load_circuit, model_of
-from feederlab.network.ratings import Ratings
+from feederlab.network.time_varying import load_circuit, model_of
 from kit import JULY_FIRST
 
 pp = pytest.importorskip("pandapower")

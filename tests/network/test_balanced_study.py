@@ -7,11 +7,11 @@ import sys
 import numpy as np
 import pytest
 
-from feederlab.errors import InputError, RunError
-from feederlab.network.balanced.net import read_net
-from feederlab.network.balanced.net_json import read_plain_net
-from feederlab.network.balanced.simulator import NetSimulator
-from feederlab.network.balanced.topology import net_topology
+from feederlab.core.errors import InputError, RunError
+from feederlab.engines.pandapower.net import read_net
+from feederlab.engines.pandapower.net_json import read_plain_net
+from feederlab.engines.pandapower.simulator import NetSimulator
+from feederlab.engines.pandapower.topology import net_topology
 from feederlab.runner import check
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from feederlab.errors import InputError, Place
+from feederlab.core.errors import InputError, Place
 from feederlab.network.estimator import StoredEstimator, VoltageEstimator
 
 VERSION_1 = Path(__file__).parents[1] / "stored" / "estimator-1.npz"

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from feederlab.engines.gridlabd.base_case import survey_feeder
+from feederlab.engines.gridlabd.working_copy import make_working_copy
 from feederlab.network.planning import PlanningModel
-from feederlab.network.survey import survey_feeder
-from feederlab.network.working_copy import make_working_copy
 from feederlab.runner import InputError, RunError, check, run
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import read_feeder, resolve_study

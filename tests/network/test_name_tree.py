@@ -1,6 +1,6 @@
 import random
 
-from feederlab.network.name_tree import may_stay_unbalanced
+from feederlab.engines.gridlabd.working_copy import may_stay_unbalanced
 
 NAMES = [f"bus_{number:05}" for number in range(5000)]
 

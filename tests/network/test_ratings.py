@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
 from feederlab.network.planning import PlanningModel
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from feederlab.network.glm.values import format_complex, parse_complex, parse_volts
+from feederlab.engines.gridlabd.glm.values import format_complex, parse_complex, parse_volts
 
 
 @pytest.mark.parametrize("text", ["+120+30d", "+103.923+60j", "+103.923+60i", "+120+0.523599r", "1.2e2+3E1d V"])

@@ -8,12 +8,12 @@ import pytest
 from pytest import approx
 
 from device_kit import battery, random_site, timeline, whole
-from feederlab.nodal.deviation import Deviation, deviation_pu
-from feederlab.nodal.equity import Equity
-from feederlab.nodal.icd import icd, smoothest_kwh
-from feederlab.nodal.problem import Problem
-from feederlab.nodal.sdid import gradient, sdid
-from feederlab.nodal.station import Station
+from feederlab.strategies.nodal_pricing.deviation import Deviation, deviation_pu
+from feederlab.strategies.nodal_pricing.equity import Equity
+from feederlab.strategies.nodal_pricing.icd import icd, smoothest_kwh
+from feederlab.strategies.nodal_pricing.problem import PricingProblem
+from feederlab.strategies.nodal_pricing.sdid import gradient, sdid
+from feederlab.strategies.nodal_pricing.station import Station
 from kit import JULY_FIRST
 
 MARKET = np.repeat([0.12, 0.1, 0.3, 0.12], 6)
@@ -39,7 +39,7 @@ def problem_of(seed=0, devices=None, efficiency=1, weight=10, **equity):
     feeder, about_kwh = Feeder(random, len(devices)), random.uniform(0, 50, (len(devices), 24))
     deviation = Deviation.about(about_kwh, feeder.voltage_pu(about_kwh), feeder.pu_per_kwh)
     stations = [Station(found, MARKET, 0.02) for found in devices]
-    return Problem(stations, deviation, Equity(weight, 0.16, np.zeros(len(devices)), **equity)), feeder
+    return PricingProblem(stations, deviation, Equity(weight, 0.16, np.zeros(len(devices)), **equity)), feeder
 
 
 def test_the_reduced_deviation_is_the_norm_of_all_changes():

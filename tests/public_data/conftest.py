@@ -9,9 +9,9 @@ import pytest
 import yaml
 from typer.testing import CliRunner
 
-from feederlab.public_data import catalogue, download
-from feederlab.runner import exits
-from feederlab.runner.cli import app
+from feederlab.runner.console import exits
+from feederlab.runner.console.cli import app
+from feederlab.study.public_data import catalogue, download
 
 
 class Handler(BaseHTTPRequestHandler):

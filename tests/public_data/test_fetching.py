@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from feederlab.public_data import download
 from feederlab.runner import data_fetch, data_list
+from feederlab.study.public_data import download
 from kit import COMMAND
 
 FEEDER, PRICES = b"object node {}\r\n" * 4000, b"time,price\n"

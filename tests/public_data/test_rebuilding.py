@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from feederlab.network.glm.read import read_glm
-from feederlab.network.glm.search import find_file
-from feederlab.public_data import d0001
-from feederlab.public_data.catalogue import files_of, read_sets
+from feederlab.engines.gridlabd.glm.read import read_glm
+from feederlab.engines.gridlabd.glm.search import find_file
 from feederlab.runner import InputError, data_d0001, data_fetch, data_list
+from feederlab.study.public_data import d0001
+from feederlab.study.public_data.catalogue import files_of, read_sets
 from feederlab.study.resolve import resolve_study
 from kit import glm_object
 

@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 import yaml
 
-from feederlab.regulator.resolve import read_case
-from feederlab.regulator.scenarios import make_scenario, scenario_names
+from feederlab.analysis.tariff_design.resolve import read_case
+from feederlab.analysis.tariff_design.scenarios import make_scenario, scenario_names
 
 SHIPPED = Path(__file__).parents[2] / "configs" / "submetering.yaml"
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}

@@ -8,10 +8,10 @@ import pytest
 import yaml
 from pytest import approx
 
+from feederlab.core.calendar import Calendar
+from feederlab.inputs.document import StudyDocument
 from feederlab.runner import design, run
-from feederlab.study.calendar import Calendar
-from feederlab.study.document import StudyDocument
-from feederlab.study.schema import Customers
+from feederlab.study.schema import StudyCustomers
 from feederlab.tariffs.files import read_tariff
 from feederlab.tariffs.itemising import itemise
 from feederlab.tariffs.timetable import Timetable
@@ -34,7 +34,9 @@ def test_a_year_on_the_written_tariffs_is_the_bill_in_the_design(tmp_path, rules
     (scenario,) = found.scenarios.itertuples()
     assert min(scenario.per_kwh, scenario.per_kw_year, scenario.fixed_per_year) > 0
     assert found.plans["main_meter_kw"].min() < 0
-    written = StudyDocument.read(found.path / scenario.scenario / "customers.yaml").validate(Customers, "customers")
+    written = StudyDocument.read(found.path / scenario.scenario / "customers.yaml").validate(
+        StudyCustomers, "customers"
+    )
     year = Calendar(date(2023, 1, 1), 365, 3600, "UTC")
     for home in found.households.itertuples():
         site_class, plan = written.classes[home.household], found.plans.query("household == @home.household")

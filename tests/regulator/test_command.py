@@ -14,12 +14,12 @@ from pytest import approx
 from typer.testing import CliRunner
 
 from docs.pages import text
-from feederlab.regulator import schema
-from feederlab.regulator.folder import TABLE_FILES, open_design
+from feederlab.analysis.tariff_design import schema
+from feederlab.analysis.tariff_design.folder import TABLE_FILES, open_design
+from feederlab.inputs.document import StudyDocument
 from feederlab.runner import InputError, design
-from feederlab.runner.cli import app
-from feederlab.study.document import StudyDocument
-from feederlab.study.schema import Customers
+from feederlab.runner.console.cli import app
+from feederlab.study.schema import StudyCustomers
 from feederlab.tariffs.files import read_tariff
 from kit import write_study
 from regulator.kit import TOU, day, ev, noon_pv, write_config
@@ -97,7 +97,7 @@ def test_names_stay_text(tmp_path):
     assert names[1] not in (found.path / "report.html").read_text()
     assert found.scenarios["scenario"].tolist() == ["town_cheapest_a_tariff", "town_cheapest_a-2_tariff"]
     written = StudyDocument.read(found.path / "town_cheapest_a_tariff" / "customers.yaml")
-    assert list(written.validate(Customers, "customers").classes) == names
+    assert list(written.validate(StudyCustomers, "customers").classes) == names
 
 
 def test_only_the_files_of_an_earlier_design_are_replaced(tmp_path):
@@ -180,5 +180,5 @@ def test_a_config_and_a_result_folder_of_version_1(tmp_path):
 
 @pytest.mark.slow
 def test_other_commands_do_not_import_the_regulator():
-    code = "import sys, feederlab.runner.cli; sys.exit('feederlab.regulator' in sys.modules)"
+    code = "import sys, feederlab.runner.cli; sys.exit('feederlab.analysis.tariff_design' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -3,9 +3,9 @@
 import pytest
 from pytest import approx
 
-from feederlab.regulator.model import Charges
-from feederlab.regulator.schema import SearchSpec
-from feederlab.regulator.solving import best_choice, solve_scenario
+from feederlab.analysis.tariff_design.model import NetworkCharges
+from feederlab.analysis.tariff_design.schema import SearchSpec
+from feederlab.analysis.tariff_design.solving import best_choice, solve_scenario
 from regulator.kit import LOSSLESS, TOU, day, ev, noon_pv, scenarios_of, write_config
 
 THREE_PART = {"charges": ["volumetric", "capacity", "fixed"]}
@@ -53,9 +53,11 @@ def test_the_tolerance_is_used_to_stay_short_of_a_jump(solve):
 
 def test_sunk_costs_go_on_the_fixed_charge_as_far_as_it_may_rise(solve):
     grid = {"sunk_per_year": 1_000}
-    assert solve(NEIGHBOURS, grid=grid, design=THREE_PART).outcome.charges == Charges(0, 0, approx(500))
+    assert solve(NEIGHBOURS, grid=grid, design=THREE_PART).outcome.charges == NetworkCharges(0, 0, approx(500))
     design = {"charges": ["volumetric", "fixed"], "max_fixed_per_year": 100}
-    assert solve(NEIGHBOURS, grid=grid, design=design).outcome.charges == Charges(approx(800 / 17_520), 0, approx(100))
+    assert solve(NEIGHBOURS, grid=grid, design=design).outcome.charges == NetworkCharges(
+        approx(800 / 17_520), 0, approx(100)
+    )
 
 
 def test_revenue_that_jumps_past_the_cost_is_met_by_part_of_the_purchase(solve):
@@ -93,7 +95,7 @@ def test_the_three_rules_for_exports(solve, rule, billed_kwh):
 def test_own_and_coincident_peaks(solve, keys, billed_kw):
     homes = {"late": {"load": day(1, h18=3)}, "early": {"load": day(1, h8=2)}}
     found = solve(homes, grid={"sunk_per_year": 600}, design={"charges": "capacity", **keys})
-    assert found.outcome.charges == Charges(0, approx(600 / billed_kw), 0)
+    assert found.outcome.charges == NetworkCharges(0, approx(600 / billed_kw), 0)
 
 
 @pytest.mark.parametrize(("rule", "billed_kw"), [("separate", 3 + 0.5), ("combined", 3)])
@@ -124,7 +126,7 @@ def test_costs_that_no_tariff_recovers(solve):
 
 
 def test_a_network_that_costs_nothing_charges_nothing(solve):
-    assert solve(NEIGHBOURS, design=THREE_PART).outcome.charges == Charges()
+    assert solve(NEIGHBOURS, design=THREE_PART).outcome.charges == NetworkCharges()
 
 
 def test_a_submetered_vehicle_cannot_pass_cheap_energy_straight_to_the_home(solve):
@@ -153,7 +155,7 @@ def test_the_search_starts_again_when_other_directions_pay(solve):
 
 def daily_cost(scenario):
     (member,) = scenario.members
-    return best_choice(member.household, member.option, scenario.days, scenario.rules, Charges()).cost / 365
+    return best_choice(member.household, member.option, scenario.days, scenario.rules, NetworkCharges()).cost / 365
 
 
 def test_the_home_gives_a_submetered_vehicle_only_its_own_pv(scenario):

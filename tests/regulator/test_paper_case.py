@@ -6,10 +6,10 @@ import pytest
 from pytest import approx
 
 from docs.pages import documented
-from feederlab.regulator.model import Charges, Rules
-from feederlab.regulator.resolve import read_case
-from feederlab.regulator.schema import SearchSpec
-from feederlab.regulator.solving import best_choice, solve_scenario
+from feederlab.analysis.tariff_design.model import NetworkCharges, Rules
+from feederlab.analysis.tariff_design.resolve import read_case
+from feederlab.analysis.tariff_design.schema import SearchSpec
+from feederlab.analysis.tariff_design.solving import best_choice, solve_scenario
 from kit import cli
 from regulator.kit import SHIPPED, Reference, scenarios_of
 
@@ -34,7 +34,7 @@ def test_the_synthetic_profiles_meet_the_stated_totals_and_peaks(case):
 def test_the_flat_bill_of_table_3(case):
     """The paper's 1,175 for the consumer is for the 5,560 kWh that its table 1 implies, and not the stated 5,500."""
     home = case.households["consumer-ev"]
-    cost = best_choice(home, home.options[0], case.days, Rules(), Charges(0.053559)).cost
+    cost = best_choice(home, home.options[0], case.days, Rules(), NetworkCharges(0.053559)).cost
     assert cost + 60 * (0.073035 + 0.053559) == approx(1_175, abs=1)
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from feederlab.regulator.certificate import certify
-from feederlab.regulator.community import Community
-from feederlab.regulator.household import HouseholdProgram
-from feederlab.regulator.model import Charges
-from feederlab.regulator.responses import Responders
-from feederlab.regulator.schema import SearchSpec
-from feederlab.regulator.solving import solve_scenario
+from feederlab.analysis.tariff_design.certificate import certify
+from feederlab.analysis.tariff_design.community import Community
+from feederlab.analysis.tariff_design.household import HouseholdProgram
+from feederlab.analysis.tariff_design.model import NetworkCharges
+from feederlab.analysis.tariff_design.responses import Responders
+from feederlab.analysis.tariff_design.schema import SearchSpec
+from feederlab.analysis.tariff_design.solving import solve_scenario
 from regulator.kit import Reference, day, ev, random_config, scenarios_of, write_config
 
 RULES = ("imports", "net", "both")
@@ -29,7 +29,7 @@ def test_warm_responses_and_their_ties_agree_with_the_independent_program(tmp_pa
     scenario = random_scenario(tmp_path, seed)
     community, reference = Community(scenario, Responders(scenario.days)), Reference(scenario)
     for per_kwh, per_kw_year in np.random.default_rng(seed).uniform([-0.03, -60], [0.15, 200], (12, 2)).clip(min=0):
-        outcome = community.outcome(Charges(per_kwh, per_kw_year))
+        outcome = community.outcome(NetworkCharges(per_kwh, per_kw_year))
         own, revenue, cost = reference.at(per_kwh, per_kw_year)
         assert outcome.sum_of("own_cost") + outcome.network_revenue == approx(own + revenue)
         assert outcome.total_cost == approx(own + cost, rel=1e-5)
@@ -60,11 +60,11 @@ def test_the_certificate_refuses_what_is_wrong(tmp_path):
     config = write_config(tmp_path, {"home": home}, options={"v2g": {"rate": "flat", "v2g": True}}, **keys)
     (scenario,) = scenarios_of(config).values()
     community = Community(scenario, Responders(scenario.days))
-    right = community.outcome(Charges(0, 100))
+    right = community.outcome(NetworkCharges(0, 100))
     assert certify(right).status == "certified"
-    assert certify(replace(right, charges=Charges(0, 100.2))).status == "not recovered"
+    assert certify(replace(right, charges=NetworkCharges(0, 100.2))).status == "not recovered"
 
-    on_arrival = certify(replace(community.outcome(Charges(), "earliest"), charges=right.charges))
+    on_arrival = certify(replace(community.outcome(NetworkCharges(), "earliest"), charges=right.charges))
     assert (on_arrival.status, on_arrival.max_regret) == ("failed", approx(100 * (7 - 1.5)))
 
     (member,) = scenario.members

@@ -7,7 +7,7 @@ import pytest
 from browser import chromium, hover_text, traces, visit
 from feederlab.results.folder import ResultFolder
 from feederlab.runner import design, load, report
-from feederlab.runner.page import write_report
+from feederlab.runner.reporting.study.page import write_report
 from stored_results import CLASSES, MILL, SITES, STORED, STUDY, copy_of, edit_manifest, rename_strategy
 
 pytestmark = pytest.mark.slow

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import dijkstra
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
+from feederlab.engines.gridlabd.glm.read import read_glm
+from feederlab.engines.gridlabd.topology import degrees, glm_topology, length_m
+from feederlab.engines.gridlabd.wiring import trace_wiring
 from feederlab.network.diagram import draw
-from feederlab.network.glm.read import read_glm
-from feederlab.network.glm_topology import degrees, glm_topology, length_m
 from feederlab.network.topology import Branch, Topology
-from feederlab.network.wiring import trace_wiring
 from kit import glm_object, line_feeder, load_on
 
 

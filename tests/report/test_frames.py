@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from feederlab.runner import InputError, load
-from feederlab.runner.cli import app
+from feederlab.runner.console.cli import app
 from stored_results import MILL, STORED, copy_of, edit_manifest
 
 

@@ -7,9 +7,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from feederlab.rescheduling import Charge, cheapest, reschedule, shave_peak
-from feederlab.rescheduling.placing import Readings
-from feederlab.study.calendar import Calendar
+from feederlab.core.calendar import Calendar
+from feederlab.customers.rescheduling import ChargingSequence, cheapest, reschedule, shave_peak
+from feederlab.customers.rescheduling.placing import PlaceableReadings
 from feederlab.tariffs.costs import Cost, tariff_cost
 from feederlab.tariffs.files import read_tariff
 from feederlab.tariffs.itemising import itemise
@@ -25,7 +25,7 @@ def random_charges(rng, count=3, first_step=0):
         max_kwh = np.where(rng.random(length) < 0.3, rng.uniform(0, 4, length), 4.0)
         shares = rng.choice([1.0, 1.0, rng.random(), rng.random()], length)
         recorded_kwh = max_kwh * shares * (rng.random(length) < 0.5)
-        charges.append(Charge(first_step + int(rng.integers(STEPS - length + 1)), max_kwh, recorded_kwh))
+        charges.append(ChargingSequence(first_step + int(rng.integers(STEPS - length + 1)), max_kwh, recorded_kwh))
     return charges
 
 
@@ -130,8 +130,12 @@ def test_both_stages_reach_their_optimum(seed):
 def test_stays_of_very_different_lengths_are_priced_together():
     rng = np.random.default_rng(0)
     long_kwh = np.pad([1.0, 3.0], (0, 88))
-    charges = [*random_charges(rng, 10), Charge(0, rng.uniform(3, 4, 90), long_kwh), *random_charges(rng, 10, 82)]
-    readings, per_kwh = Readings(charges, 90), rng.normal(size=90)
+    charges = [
+        *random_charges(rng, 10),
+        ChargingSequence(0, rng.uniform(3, 4, 90), long_kwh),
+        *random_charges(rng, 10, 82),
+    ]
+    readings, per_kwh = PlaceableReadings(charges, 90), rng.normal(size=90)
     found = readings.by_charge(readings.cheapest(per_kwh))
     least = sum(min(kwh @ per_kwh for kwh in placings(charge, 90)) for charge in charges)
     assert checked_load(charges, found, 90) @ per_kwh == pytest.approx(least)

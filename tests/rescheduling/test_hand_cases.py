@@ -5,16 +5,16 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from feederlab.errors import InputError
-from feederlab.rescheduling import Charge, Pool, Rescheduled, measures, reschedule, shave_peak
-from feederlab.rescheduling.sequences import summed_kwh
+from feederlab.core.errors import InputError
+from feederlab.customers.rescheduling import ChargingSequence, Pool, Rescheduled, measures, reschedule, shave_peak
+from feederlab.customers.rescheduling.sequences import summed_kwh
 from feederlab.tariffs.costs import Cost
 
 IS_PEAK = np.array([False, True, True, True, False])
 
 
 def charge(first_step, *recorded_kwh):
-    return Charge(first_step, np.full(len(recorded_kwh), 4.0), np.array(recorded_kwh, float))
+    return ChargingSequence(first_step, np.full(len(recorded_kwh), 4.0), np.array(recorded_kwh, float))
 
 
 def priced(*per_kwh):
@@ -43,7 +43,7 @@ def test_order_is_kept_though_a_swap_would_be_cheaper():
 
 
 def test_a_reading_goes_only_where_it_fits():
-    partial = Charge(0, np.array([4.0, 4, 4, 2]), np.array([4.0, 3, 0, 0]))
+    partial = ChargingSequence(0, np.array([4.0, 4, 4, 2]), np.array([4.0, 3, 0, 0]))
     assert lists(reschedule([partial], 4, priced(4, 3, 2, 1)).kwh) == [[0, 4, 3, 0]]
 
 
@@ -98,7 +98,7 @@ def test_gap(objective, bound, offset, gap):
         (charge(-1, 1), "does not lie within"),
         (charge(0, 5), "does not fit"),
         (charge(0, np.nan), "not a number"),
-        (Charge(0, np.ones(2), np.ones(1)), "different lengths"),
+        (ChargingSequence(0, np.ones(2), np.ones(1)), "different lengths"),
     ],
 )
 def test_a_wrong_charge_is_named(wrong, message):
@@ -152,5 +152,5 @@ def test_measures_of_nothing_are_not_numbers():
 
 
 def test_sequences_and_measures_load_no_solver():
-    code = "import sys; from feederlab.rescheduling import Charge, measures; sys.exit('cvxpy' in sys.modules)"
+    code = "import sys; from feederlab.customers.rescheduling import Charge, measures; sys.exit('cvxpy' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

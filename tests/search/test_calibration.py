@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import yaml
 
+from feederlab.analysis.search.calibration import calibrate_inverse_rank
+from feederlab.results.outcome import Outcome
 from feederlab.runner import InputError, calibrate
-from feederlab.search.calibration import calibrate_inverse_rank
-from feederlab.search.outcome import Outcome
 from feederlab.strategies.choice import choose_strategy
 from feederlab.strategies.lrp_inverse_rank import LrpInverseRank
 from kit import cli, one_site, shop_limit_kw, shop_voltage_pu, write_study

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from feederlab.analysis.search.capacity import MOST_VEHICLES, find_capacity
+from feederlab.analysis.search.preview import Preview
+from feederlab.results.outcome import Outcome
 from feederlab.runner import InputError, capacity
-from feederlab.runner.trials import Trials
-from feederlab.search.capacity import MOST_VEHICLES, find_capacity
-from feederlab.search.outcome import Outcome
-from feederlab.search.preview import Preview
+from feederlab.runner.api.trials import Trials
 from feederlab.study.fleet_sizes import apportion
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study

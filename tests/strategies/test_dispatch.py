@@ -9,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from feederlab.network.outlook import NetworkOutlook
-from feederlab.strategies import pooling
+from feederlab.network.time_varying import TimeVaryingNetwork
+from feederlab.simulation.dso import Operator, Supplies
 from feederlab.strategies.ac_dispatch import AcDispatch
 from feederlab.strategies.base import Plan, ScheduleStrategy
-from feederlab.strategies.dispatch_program import DispatchProgram
 from feederlab.strategies.lindistflow import Lindistflow
-from feederlab.strategies.operator import Operator, Supplies
+from feederlab.strategies.opf import dispatch_program as pooling
+from feederlab.strategies.opf.dispatch_program import DispatchProgram
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 from kit import (
@@ -47,7 +47,7 @@ def first_day(study):
 
     prepared = prepare_study(resolve_study(study))
     survey = prepared.survey
-    outlook = NetworkOutlook.of(survey.circuit, survey.layout.base_v, survey.settings)
+    outlook = TimeVaryingNetwork.of(survey.circuit, survey.layout.base_v, survey.settings)
     Operator(Spy(), prepared.inputs, Supplies(outlook)).offer(0)
     return days[0], next(outlook.models(np.array([0])))[0]
 

@@ -7,15 +7,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from feederlab.core.errors import InputError
 from feederlab.customers.response import best_response_kwh, rescaled_kwh
-from feederlab.errors import InputError
+from feederlab.simulation.dso import as_reported
+from feederlab.simulation.forecasters import Forecaster
+from feederlab.simulation.uncertainty import Forecast, MeterErrors
 from feederlab.strategies.base import MeterHistory
-from feederlab.strategies.forecast import Forecaster
 from feederlab.strategies.lrp_optimal import corrected_prices, without_zero_slopes
-from feederlab.strategies.meter_errors import as_reported
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
-from feederlab.study.uncertainty import Forecast, MeterErrors
 from kit import charging, one_site, previewed, write_branched_study, write_study
 
 DAYS = 40

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.linear_model import Ridge
 
-from feederlab.network.outlook import NetworkOutlook
+from feederlab.network.time_varying import TimeVaryingNetwork
+from feederlab.simulation.dso import Operator, Supplies
 from feederlab.strategies.base import MeterHistory
-from feederlab.strategies.correction import DayOfErrors, fit_correction
-from feederlab.strategies.guard import prediction_bound
 from feederlab.strategies.lindistflow import Lindistflow
-from feederlab.strategies.operator import Operator, Supplies
+from feederlab.strategies.opf.correction import DayOfErrors, fit_correction
+from feederlab.strategies.opf.tightening import prediction_bound
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 from kit import (
@@ -53,7 +53,7 @@ def test_the_first_day_uses_half_of_the_room(tmp_path):
     """Without losses, squared voltage falls by 2 R P on each phase."""
     study = write_study(tmp_path, customers=one_site(charger_kw=900, daily_kwh=900), strategies=["lindistflow"])
     prepared = prepare_study(resolve_study(study))
-    outlook = NetworkOutlook.of(prepared.survey.circuit, prepared.survey.layout.base_v, prepared.survey.settings)
+    outlook = TimeVaryingNetwork.of(prepared.survey.circuit, prepared.survey.layout.base_v, prepared.survey.settings)
     operator = Operator(Lindistflow(), prepared.inputs, Supplies(outlook))
     room_kw = 3e-3 * (1 - 0.95**2) * SOURCE_V**2 / (2 * 2)
     assert operator.offer(0).planned_kwh.max() == pytest.approx(room_kw / 2, abs=0.01)
@@ -87,7 +87,7 @@ def test_a_site_whose_meter_never_varied_is_learned_from_its_own_charging(tmp_pa
 def test_a_plan_depends_on_no_later_reading_or_load(tmp_path):
     prepared = prepare_study(resolve_study(write_branched_study(tmp_path, 3, strategies=["lasso"])))
     inputs, layout = prepared.inputs, prepared.survey.layout
-    outlook = NetworkOutlook.of(prepared.survey.circuit, layout.base_v, prepared.survey.settings)
+    outlook = TimeVaryingNetwork.of(prepared.survey.circuit, layout.base_v, prepared.survey.settings)
 
     def second_plan(inputs, sag_pu):
         def readings(load_kva):

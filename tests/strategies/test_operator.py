@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from feederlab.errors import RunError
+from feederlab.core.errors import RunError
+from feederlab.simulation.dso import Operator, Supplies
 from feederlab.strategies.base import MeterHistory, Plan, ScheduleStrategy
 from feederlab.strategies.controls import Controls
-from feederlab.strategies.operator import Operator, Supplies
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 from kit import one_site, write_study

@@ -9,12 +9,13 @@ import pytest
 from pytest import approx
 
 from device_kit import record, timeline, v2g
-from feederlab.customers.sites import Site, Window, charging_day
-from feederlab.errors import InputError
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError
+from feederlab.core.window import Window
+from feederlab.customers.sites import Site, charging_day
 from feederlab.runner import run
+from feederlab.simulation.dso import Operator, Supplies
 from feederlab.strategies.choice import choose_strategy
-from feederlab.strategies.operator import Operator, Supplies
-from feederlab.study.calendar import Calendar
 from feederlab.study.period import Period
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study

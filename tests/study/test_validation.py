@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
 from feederlab.runner import check
 from feederlab.study.resolve import resolve_study
 from kit import cli, line_feeder

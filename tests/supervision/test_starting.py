@@ -11,9 +11,9 @@ from subprocess import PIPE
 import psutil
 import pytest
 
-from feederlab.supervision import fork_server
-from feederlab.supervision.processes import module_command
-from feederlab.supervision.starting import start_child
+from feederlab.core import fork_server
+from feederlab.core.processes import module_command
+from feederlab.core.starting import start_child
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the fork server")
 

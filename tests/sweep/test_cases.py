@@ -10,14 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from docs.pages import inline_code
-from feederlab.errors import InputError
-from feederlab.runner.shipped import find_study, find_sweep, shipped_studies
-from feederlab.study.document import StudyDocument
+from feederlab.analysis.sweep.axes import SHORT_NAMES, SweepKeys
+from feederlab.analysis.sweep.cases import read_sweep
+from feederlab.analysis.sweep.table import OWN_COLUMNS
+from feederlab.core.errors import InputError
+from feederlab.inputs.document import StudyDocument
+from feederlab.runner.api.shipped import find_study, find_sweep, shipped_studies
 from feederlab.study.schema import Study
-from feederlab.sweep.axes import SHORT_NAMES
-from feederlab.sweep.cases import read_sweep
-from feederlab.sweep.schema import SweepKeys
-from feederlab.sweep.table import OWN_COLUMNS
 from kit import fleet, line_feeder, one_site, write_study
 from sweep_kit import write_sweep
 

@@ -5,17 +5,15 @@ import json
 import pandas as pd
 import pytest
 
+from feederlab.analysis.sweep.cases import read_sweep
+from feederlab.analysis.sweep.folder import SweepFolder
+from feederlab.analysis.sweep.record import CaseRecord
+from feederlab.analysis.sweep.table import by_strategy, sweep_table
 from feederlab.results.folder import ResultFolder
 from feederlab.runner import InputError, sweep
 from feederlab.runner.sweeping import driver
-from feederlab.runner.sweeping.job import Keep, Ran, Terms
+from feederlab.runner.sweeping.job import Keep, Ran, Terms, software
 from feederlab.runner.sweeping.ledger import Ledger
-from feederlab.runner.sweeping.software import software
-from feederlab.sweep.answer import by_strategy
-from feederlab.sweep.cases import read_sweep
-from feederlab.sweep.folder import SweepFolder
-from feederlab.sweep.record import Record
-from feederlab.sweep.table import sweep_table
 from sweep_kit import made_up, write_sweep
 
 
@@ -144,7 +142,7 @@ def test_the_table_keeps_names_as_text_and_numbers_as_numbers(tmp_path):
     with folder.locked():
         ledger = Ledger(plan, folder, print, None)
         ledger.add(plan.cases[3], Ran(made_up(plan.cases[3])))
-        ledger.add(plan.cases[0], Ran(Record.of_failure(["day-ahead"], "@cause")))
+        ledger.add(plan.cases[0], Ran(CaseRecord.of_failure(["day-ahead"], "@cause")))
         ledger.write()
     assert [line.split(",")[2:8] for line in folder.table.read_text().splitlines()] == [
         ["seed", "prices.daily.1", "strategy", "status", "error", "holds"],

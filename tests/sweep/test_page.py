@@ -6,12 +6,12 @@ import re
 import pytest
 
 from browser import chromium, traces, visit
-from feederlab.runner.reporting.sweep import listings
+from feederlab.analysis.sweep.cases import read_sweep
+from feederlab.analysis.sweep.record import CaseRecord
+from feederlab.analysis.sweep.table import sweep_table
+from feederlab.runner.reporting.sweep import page as listings
 from feederlab.runner.reporting.sweep.answer import headline, points
 from feederlab.runner.reporting.sweep.page import write_page
-from feederlab.sweep.cases import read_sweep
-from feederlab.sweep.record import Record
-from feederlab.sweep.table import sweep_table
 from sweep_kit import made_up, write_sweep
 
 MARKUP = "<img src=x>&amp;%{y}</script>"
@@ -35,7 +35,7 @@ def records(plan):
             "day-ahead": made_up(case, scale < 2, vehicles=10 * scale, min_voltage_pu=1 - 0.03 * scale),
             "lrp-optimal": made_up(case, vehicles=10 * scale, ev_energy_cost=100 + 2 * scale),
         }
-        found[case.id] = Record(rows={label: own.rows[label] for label, own in rows.items()}, errors={})
+        found[case.id] = CaseRecord(rows={label: own.rows[label] for label, own in rows.items()}, errors={})
     return found
 
 
@@ -51,7 +51,7 @@ def test_the_answer_names_what_holds_what_gives_way_and_the_cost(plan, records):
 
 def test_a_case_without_a_result_counts_neither_way(plan, records):
     del records[plan.cases[2].id]
-    records[plan.cases[3].id] = Record.of_failure(plan.cases[3].strategies, "it broke")
+    records[plan.cases[3].id] = CaseRecord.of_failure(plan.cases[3].strategies, "it broke")
     table = sweep_table(plan, records)
     assert headline(table) == "The feeder holds in all 2 finished cases under day-ahead and lrp-optimal."
     rows = listings.axis_table(table, "fleet_scale").rows
@@ -68,7 +68,7 @@ def test_long_tables_keep_their_worst_rows(plan, records, monkeypatch):
 
 
 def test_a_users_text_stays_text(plan, records, tmp_path):
-    records[plan.cases[0].id] = Record.of_failure(plan.cases[0].strategies, MARKUP)
+    records[plan.cases[0].id] = CaseRecord.of_failure(plan.cases[0].strategies, MARKUP)
     write_page(tmp_path / "sweep.html", plan, sweep_table(plan, records), records, {})
     page = (tmp_path / "sweep.html").read_text("utf-8")
     assert "<img src=x>" not in page

@@ -15,13 +15,13 @@ import psutil
 import pytest
 
 from docs.pages import documented
+from feederlab.analysis.sweep.cases import read_sweep
+from feederlab.analysis.sweep.folder import SweepFolder
+from feederlab.analysis.sweep.table import sweep_table
 from feederlab.results.folder import ResultFolder
 from feederlab.runner import InputError, run, sweep
-from feederlab.runner.sweeping import clients
+from feederlab.runner.sweeping import cluster as clients
 from feederlab.runner.sweeping.case_process import record_of
-from feederlab.sweep.cases import read_sweep
-from feederlab.sweep.folder import SweepFolder
-from feederlab.sweep.table import sweep_table
 from kit import cli, line_feeder, one_site, write_study
 from sweep_kit import write_sweep
 

@@ -10,7 +10,7 @@ from PySAM import Utilityrate5
 from PySAM.UtilityRateTools import URDBv8_to_ElectricityRates
 from pytest import approx
 
-from feederlab.study.calendar import Calendar
+from feederlab.core.calendar import Calendar
 from feederlab.tariffs.files import read_tariff
 from feederlab.tariffs.itemising import itemise
 from feederlab.tariffs.timetable import Timetable

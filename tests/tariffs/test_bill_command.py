@@ -8,7 +8,7 @@ import sys
 import pandas as pd
 import pytest
 
-from feederlab.errors import InputError
+from feederlab.core.errors import InputError
 from feederlab.inputs.power import read_meter
 from feederlab.runner import bill
 from feederlab.tariffs.tariff import Tariff

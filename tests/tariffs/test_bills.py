@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from feederlab.errors import InputError
-from feederlab.study.calendar import Calendar
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError
 from feederlab.tariffs.files import read_tariff
 from feederlab.tariffs.itemising import itemise
 from feederlab.tariffs.tariff import Tariff

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from feederlab.errors import InputError, RunError
-from feederlab.study.calendar import Calendar
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError, RunError
+from feederlab.customers.fleet import cheapest_charging
 from feederlab.tariffs.costs import tariff_cost
 from feederlab.tariffs.files import read_tariff
-from feederlab.tariffs.fleet import cheapest_charging
 from feederlab.tariffs.itemising import itemise
 from feederlab.tariffs.tariff import Tariff
 from feederlab.tariffs.timetable import Timetable

@@ -8,9 +8,9 @@ import pytest
 from pydantic import BaseModel
 
 from docs.pages import text
-from feederlab.errors import InputError
-from feederlab.study.calendar import Calendar
-from feederlab.study.spec import Spec
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError
+from feederlab.core.spec import Spec
 from feederlab.tariffs import charges
 from feederlab.tariffs.files import read_tariff, shipped_tariffs, write_tariff
 from feederlab.tariffs.itemising import itemise

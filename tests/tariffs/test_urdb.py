@@ -5,8 +5,8 @@ from datetime import date
 
 import pytest
 
-from feederlab.errors import InputError
-from feederlab.study.calendar import Calendar
+from feederlab.core.calendar import Calendar
+from feederlab.core.errors import InputError
 from feederlab.tariffs.files import read_tariff, write_tariff
 from feederlab.tariffs.itemising import itemise
 from feederlab.tariffs.timetable import Timetable

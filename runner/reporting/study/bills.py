@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..columns import MONEY_HEADINGS
 from ..pages import numbers
-from ..tables import Column, Table, change
+from ..tables import Column, PageTable, change
 from .runs import Run
 
 _MOST_CLASSES = 6
@@ -36,7 +36,7 @@ def bill_charts(runs: Sequence[Run]) -> dict[str, Any]:
     }
 
 
-def bill_tables(runs: Sequence[Run], baseline: Run | None) -> Iterator[Table]:
+def bill_tables(runs: Sequence[Run], baseline: Run | None) -> Iterator[PageTable]:
     rivals = [run for run in runs if run.has_vehicles]
     if baseline and len(rivals) > 1:
         totals = _by_class(rivals, "total")
@@ -50,17 +50,17 @@ def bill_tables(runs: Sequence[Run], baseline: Run | None) -> Iterator[Table]:
         note = (
             "A class's figure is for all its sites together. Above zero, customers pay more, or the utility keeps more."
         )
-        yield Table("who-pays", f"Who pays, against {baseline.label}", changes, columns, note)
+        yield PageTable("who-pays", f"Who pays, against {baseline.label}", changes, columns, note)
     if known := [run.figures for run in runs if pd.notna(run.figures["net_revenue"])]:
         columns = [Column("strategy", "Strategy"), *(Column(key, name, 2) for key, name in MONEY_HEADINGS.items())]
         note = (
             "Wholesale costs are at the market price, with losses. The EV columns are what the sites' vehicles, "
             "batteries and PV add."
         )
-        yield Table("utility", "The utility", pd.DataFrame(known), columns, note)
+        yield PageTable("utility", "The utility", pd.DataFrame(known), columns, note)
 
 
-def site_bills(run: Run, baseline: Run | None) -> Table:
+def site_bills(run: Run, baseline: Run | None) -> PageTable:
     columns = [
         Column("site", "Site"),
         Column("class", "Class"),
@@ -74,7 +74,7 @@ def site_bills(run: Run, baseline: Run | None) -> Table:
         columns.append(Column("change", f"Against {baseline.label}", change))
     rows = bills.sort_values(key, key=abs, ascending=False, kind="stable").head(_SITE_ROWS).reset_index()
     note = f"The {_SITE_ROWS} {which}, of {len(bills):,} sites." * (len(bills) > _SITE_ROWS)
-    return Table(f"{run.label}-bills", f"Sites under {run.label}", rows, columns, note)
+    return PageTable(f"{run.label}-bills", f"Sites under {run.label}", rows, columns, note)
 
 
 def _by_component(run: Run) -> dict[Any, float]:

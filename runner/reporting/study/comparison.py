@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..tables import Column, Table, change, hours
+from ..tables import Column, PageTable, change, hours
 from .runs import Run, Verdict
 
 _MARKS = {Verdict.HELD: "good", Verdict.BROKEN: "bad", Verdict.UNFINISHED: "quiet"}
 
 
-def comparison(runs: Sequence[Run], baseline: Run | None) -> Table:
+def comparison(runs: Sequence[Run], baseline: Run | None) -> PageTable:
     columns = [
         Column("strategy", "Strategy"),
         Column("limits", "Limits"),
@@ -31,7 +31,7 @@ def comparison(runs: Sequence[Run], baseline: Run | None) -> Table:
         "Hours count while any customer phase or rated asset is outside its limit. EV cost is the vehicles' energy at "
         "the market price. Site bills are for all that is at the sites. Money is for the whole period."
     )
-    return Table("strategies", "All strategies", pd.DataFrame(rows), columns, note, [_marks(run) for run in runs])
+    return PageTable("strategies", "All strategies", pd.DataFrame(rows), columns, note, [_marks(run) for run in runs])
 
 
 def _extra(run: Run, baseline: Run | None) -> float | None:

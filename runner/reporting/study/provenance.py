@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ...launch.run_warnings import days_of
-from ..tables import Column, Table
+from ..tables import Column, PageTable
 from .runs import Run
 from .wording import counted, listed, span
 
@@ -51,7 +51,7 @@ def engines(runs: Sequence[Run]) -> str:
     return " ".join(sentences)
 
 
-def provenance_tables(runs: Sequence[Run]) -> Iterator[Table]:
+def provenance_tables(runs: Sequence[Run]) -> Iterator[PageTable]:
     rows = [
         {
             "strategy": run.label,
@@ -66,7 +66,7 @@ def provenance_tables(runs: Sequence[Run]) -> Iterator[Table]:
     if checks := _checks(runs):
         figures = pd.DataFrame([check | {"times": ", ".join(check["times"])} for check in checks])
         caption = "The largest differences from GridLAB-D"
-        yield Table("engine-check", caption, figures, _CHECK_COLUMNS, marks=[{"times": "long"}] * len(checks))
+        yield PageTable("engine-check", caption, figures, _CHECK_COLUMNS, marks=[{"times": "long"}] * len(checks))
     files = [(_without_folders(path), digest) for path, digest in runs[0].manifest["input_sha256"].items()]
     yield _text_table("inputs", "Input files", pd.DataFrame(files, columns=["file", "sha256"]))
 
@@ -91,7 +91,7 @@ def _checks(runs: Sequence[Run]) -> list[dict[str, Any]]:
     return [{"strategy": run.label} | check for run in runs if (check := run.manifest.get("engine_check"))]
 
 
-def _text_table(name: str, caption: str, texts: pd.DataFrame) -> Table:
+def _text_table(name: str, caption: str, texts: pd.DataFrame) -> PageTable:
     """Its last column may be long."""
     columns = [Column(key, "SHA-256" if key == "sha256" else key.capitalize()) for key in texts.columns]
-    return Table(name, caption, texts, columns, marks=[{columns[-1].key: "long"}] * len(texts))
+    return PageTable(name, caption, texts, columns, marks=[{columns[-1].key: "long"}] * len(texts))

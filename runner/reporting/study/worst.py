@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ..tables import Column, Table, hours
+from ..tables import Column, PageTable, hours
 from .runs import Run
 
 _ROWS = 10
 _RATINGS = (Column("kind", "Kind"), Column("rating_kva", "Rated kVA", 1), Column("rating_a", "Rated A", 0))
 
 
-def worst_tables(run: Run) -> Iterator[Table]:
+def worst_tables(run: Run) -> Iterator[PageTable]:
     if (meters := run.table("meter_voltages")) is not None:
         lowest, highest = Column("min_voltage_pu", "Lowest pu", 4), Column("max_voltage_pu", "Highest pu", 4)
         yield _worst(run, meters, "meter", "Lowest voltages", "undervoltage", lowest)
@@ -21,7 +21,7 @@ def worst_tables(run: Run) -> Iterator[Table]:
         yield _worst(run, assets, "asset", "Highest loadings", "overload", *_RATINGS, loading)
 
 
-def _worst(run: Run, figures: pd.DataFrame, noun: str, caption: str, limit: str, *shown: Column) -> Table:
+def _worst(run: Run, figures: pd.DataFrame, noun: str, caption: str, limit: str, *shown: Column) -> PageTable:
     """Ranked by the last of the columns `shown`."""
     key, time_h = shown[-1].key, f"{limit}_hours"
     rows = figures.sort_values(key, ascending=limit == "undervoltage", kind="stable").head(_ROWS)
@@ -34,4 +34,4 @@ def _worst(run: Run, figures: pd.DataFrame, noun: str, caption: str, limit: str,
     note = f"{noun.capitalize()}s ever outside the limit: {(figures[time_h] > 0).sum():,} of {len(figures):,}."
     note += f" These are the worst {_ROWS}." * (len(figures) > _ROWS)
     marks = [dict.fromkeys((key, time_h), "bad" * is_outside) for is_outside in (rows[time_h] > 0).tolist()]
-    return Table(f"{run.label}-{limit}", f"{caption} under {run.name}", rows, columns, note, marks)
+    return PageTable(f"{run.label}-{limit}", f"{caption} under {run.name}", rows, columns, note, marks)

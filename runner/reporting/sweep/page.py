@@ -1,26 +1,41 @@
-"""A sweep's `sweep.html`."""
+"""A sweep's `sweep.html`: its charts along each axis, and its tables."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from feederlab.analysis.sweep.cases import Plan
-from feederlab.analysis.sweep.record import Record
-from feederlab.analysis.sweep.table import FAILED, NOT_RUN
+from feederlab.analysis.sweep.cases import SweepPlan
+from feederlab.analysis.sweep.record import CaseRecord
+from feederlab.analysis.sweep.table import FAILED, FINISHED, LARGEST_FLEET, NOT_RUN, by_strategy, fleet_axis, value_text
 
-from ..pages import write_html
+from ..pages import numbers, write_html
 from ..study.wording import counted
+from ..tables import Column, PageTable, hours
 from .answer import headline, points
-from .effects import effects
-from .listings import axis_table, case_table, strategy_table
 
+_FIGURES = {
+    "min_voltage_pu": "lowest voltage, pu",
+    "max_voltage_pu": "highest voltage, pu",
+    "undervoltage_hours": "hours of undervoltage",
+    "overload_hours": "hours of overload",
+    "peak_kw": "peak, kW",
+    "ev_unmet_kwh": "unmet EV energy, kWh",
+    "ev_energy_cost": "EV energy cost",
+    "customer_bills": "sites' bills",
+}
+_STATISTICS = ("min", "median", "max")
+_MOST_VALUES, _MOST_ROWS = 30, 300
+_HOLDS, _GIVES_WAY = "holds", "gives way"
+_MARKS = {FAILED: "mixed", _GIVES_WAY: "bad", _HOLDS: "good", NOT_RUN: "quiet"}
+"""In the order in which they matter."""
 _MOST_LINES = 20
 
 
 def write_page(
-    path: Path, plan: Plan, table: pd.DataFrame, records: Mapping[str, Record], reports: Mapping[str, str]
+    path: Path, plan: SweepPlan, table: pd.DataFrame, records: Mapping[str, CaseRecord], reports: Mapping[str, str]
 ) -> None:
     """`reports` has the address of each kept case's own page, by its id."""
     varied = [axis.name for axis in plan.axes if len(axis.values) > 1]
@@ -49,7 +64,7 @@ def write_page(
     )
 
 
-def _extent(plan: Plan, table: pd.DataFrame) -> str:
+def _extent(plan: SweepPlan, table: pd.DataFrame) -> str:
     strategies = counted(table["strategy"].nunique(), "strategy", "strategies")
     return f"{counted(len(plan.cases), 'case')}, {strategies}."
 
@@ -59,3 +74,84 @@ def _commonest(lines_by_case: Iterable[Sequence[str]]) -> list[str]:
     shown = [f"{line} ({counted(count, 'case')})" for line, count in counts.most_common(_MOST_LINES)]
     more = len(counts) - _MOST_LINES
     return [*shown, f"and {more:,} more, in the cases' records"] if more > 0 else shown
+
+
+def effects(table: pd.DataFrame, varied: Sequence[str]) -> dict[str, Any] | None:
+    """The fleet's axis comes first, since it is the usual question."""
+    finished = table[table["status"] == FINISHED]
+    if finished.empty or not varied:
+        return None
+    fleet = fleet_axis(table)
+    names = sorted(varied, key=lambda name: name != fleet)
+    return {"figures": list(_FIGURES.values()), "axes": [_along(finished, name) for name in names]}
+
+
+def _along(finished: pd.DataFrame, axis: str) -> dict[str, Any]:
+    is_numeric, strategies = pd.api.types.is_numeric_dtype(finished[axis]), []
+    for label, rows in finished.groupby("strategy", sort=False):
+        by_value = rows.groupby(axis, sort=is_numeric)
+        spread = {statistic: by_value[list(_FIGURES)].agg(statistic) for statistic in _STATISTICS}
+        strategies.append(
+            {
+                "name": label,
+                "values": by_value.size().index.tolist(),
+                "cases": by_value.size().tolist(),
+                "held": by_value["holds"].sum().tolist(),
+                "figures": [{name: numbers(found[key], 5) for name, found in spread.items()} for key in _FIGURES],
+            }
+        )
+    return {"name": axis, "is_numeric": is_numeric, "strategies": strategies}
+
+
+def strategy_table(table: pd.DataFrame) -> PageTable:
+    answer = by_strategy(table)
+    columns = [Column(heading, heading, 0 if index else None) for index, heading in enumerate(answer.columns)]
+    note = "A case holds if no energy goes unmet, and EVs neither cause a violation nor deepen one."
+    if LARGEST_FLEET in answer:
+        note += " The largest fleet, and each smaller one tried, has finished and held with every other setting."
+    return PageTable("strategies", "All strategies", answer, columns, note)
+
+
+def axis_table(table: pd.DataFrame, axis: str) -> PageTable:
+    """A row for each value, and a column for each strategy."""
+    values, labels = table[axis].unique(), table["strategy"].unique()
+    holds = table.groupby([axis, "strategy"])["holds"]
+    held, known = (
+        counts.unstack(fill_value=0).reindex(index=values, columns=labels).astype(int)
+        for counts in (holds.sum(), holds.count())
+    )
+    broken, note = known - held, ""
+    if len(values) > _MOST_VALUES:
+        broken = broken.loc[broken.sum(axis="columns").nlargest(_MOST_VALUES).index]
+        note = f"These are the {_MOST_VALUES} of {len(values):,} that give way most often."
+    keys = {label: f"{label} holds" for label in labels}  # a label may be the axis's own name
+    shares = (held.map("{:,}".format) + known.map(" of {:,}".format)).where(known > 0)
+    columns = [Column(axis, axis), *(Column(key, label, 0) for label, key in keys.items())]
+    marks = [{keys[label]: "bad" for label, count in row.items() if count} for row in broken.to_dict("records")]
+    figures = shares.loc[broken.index].rename(columns=keys).assign(**{axis: list(map(value_text, broken.index))})
+    return PageTable("holding-cases", f"Cases that hold, by {axis}", figures, columns, note, marks)
+
+
+def case_table(table: pd.DataFrame, varied: Sequence[str]) -> PageTable:
+    verdicts = table["holds"].map({True: _HOLDS, False: _GIVES_WAY}).where(table["status"] == FINISHED, table["status"])
+    rows = table.assign(verdict=verdicts, cause=table["error"].where(table["error"].notna(), table["binds"]))
+    note = "sweep.csv has every figure."
+    if len(rows) > _MOST_ROWS:
+        ranked = rows.assign(rank=verdicts.map(list(_MARKS).index))
+        rows = ranked.sort_values(["rank", "min_voltage_pu"], kind="stable").head(_MOST_ROWS)
+        note = f"These are the worst {_MOST_ROWS} of {len(table):,} rows. sweep.csv has them all, with every figure."
+    rows = rows.assign(**{name: rows[name].map(value_text) for name in varied})
+    columns = [
+        *(Column(name, name.replace(".", ".\N{ZERO WIDTH SPACE}")) for name in varied),
+        Column("strategy", "Strategy"),
+        Column("verdict", "Result"),
+        Column("vehicles", "Vehicles", 0),
+        Column("min_voltage_pu", "Lowest pu", 4),
+        Column("undervoltage_hours", "Hours under", hours),
+        Column("peak_kw", "Peak kW", 0),
+        Column("ev_energy_cost", "EV cost", 2),
+        Column("customer_bills", "Site bills", 2),
+        Column("cause", "What gives way, or failed"),
+    ]
+    marks = [{"verdict": f"verdict {_MARKS[verdict]}", "cause": "long"} for verdict in rows["verdict"]]
+    return PageTable("cases", "Each case and strategy", rows, columns, note, marks)

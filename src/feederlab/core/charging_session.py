@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Record:
+class ChargingSession:
     """One vehicle's stay at a charger. Times are seconds since 1970 UTC."""
 
     name: str

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from feederlab.core.charging_session import Record
+from feederlab.core.charging_session import ChargingSession
 from feederlab.core.window import Window
 
 
@@ -36,7 +36,7 @@ class V2gFleet:
 
 @dataclass(frozen=True)
 class Equipment:
-    records: tuple[Record, ...] = ()
+    records: tuple[ChargingSession, ...] = ()
     """In order of arrival."""
     v2g: V2gFleet | None = None
     battery: Storage | None = None

@@ -12,10 +12,10 @@ import numpy as np
 from feederlab.core.arrays import Floats
 from feederlab.core.errors import InputError
 from feederlab.customers.devices.formulation import DeviceProgram
-from feederlab.customers.devices.ordered import movable
 from feederlab.customers.devices.span import Devices
 from feederlab.customers.devices.timeline import Account, Timeline
 from feederlab.customers.rescheduling import reschedule
+from feederlab.customers.rescheduling.sequences import movable
 from feederlab.optimize.program import Program, one_way
 from feederlab.optimize.solvers import COST_SCALE, MAX_NODES
 from feederlab.tariffs.costs import Cost, Expression, tariff_cost

@@ -8,14 +8,14 @@ import numpy as np
 
 from feederlab.core.arrays import Complexes, Floats
 from feederlab.network.layout import Layout
-from feederlab.network.models import AnyCircuit, model_of
+from feederlab.network.time_varying import AnyCircuit, model_of
 
 PLAUSIBLE_PU = (0.5, 2.0)
 """A live phase outside this range means that the solver has failed, whatever it reports."""
 
 
 @dataclass(frozen=True)
-class Readings:
+class StepReadings:
     voltage_pu: Floats
     power_kva: Complexes
     head_voltage_pu: float
@@ -27,7 +27,7 @@ Rows = dict[str, Floats]
 """The readings of several steps, a row each, under the keys by which the feeder federate publishes them."""
 
 
-def as_rows(steps: Sequence[Readings]) -> Rows:
+def as_rows(steps: Sequence[StepReadings]) -> Rows:
     power_kva = np.array([step.power_kva for step in steps])
     return {
         "voltage_pu": np.array([step.voltage_pu for step in steps]),
@@ -39,7 +39,7 @@ def as_rows(steps: Sequence[Readings]) -> Rows:
 
 
 @dataclass(frozen=True)
-class Survey:
+class BaseCaseFlow:
     """Arrays have a row per step solved."""
 
     layout: Layout

@@ -1,7 +1,7 @@
 """Refuses, by name, what the planning model cannot stand in for."""
 
 from feederlab.core.errors import InputError, Place, Problems
-from feederlab.engines.base import Survey
+from feederlab.engines.base import BaseCaseFlow
 from feederlab.engines.gridlabd.working_copy import WorkingCopy, follows_voltage, is_automatic
 from feederlab.engines.pandapower.base_case import NetCopy
 
@@ -28,7 +28,7 @@ def check_model(copy: WorkingCopy | NetCopy, feeder: Place) -> None:
     problems.raise_if_any()
 
 
-def check_agreement(survey: Survey, feeder: Place) -> None:
+def check_agreement(survey: BaseCaseFlow, feeder: Place) -> None:
     error_pu = survey.planning_error_pu()
     if survey.unsupported:
         what = survey.unsupported

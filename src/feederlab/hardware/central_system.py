@@ -16,7 +16,7 @@ from websockets.protocol import State
 from feederlab.core.errors import RunError
 from feederlab.hardware import profiles
 from feederlab.hardware.credentials import is_authorized, read_password, server_context
-from feederlab.hardware.device import DeviceError, Reading, Status
+from feederlab.hardware.device import DeviceError, DeviceStatus, Reading
 from feederlab.hardware.keys import Ocpp
 from feederlab.hardware.ocpp_session import QUIET, SUBPROTOCOL, Session
 
@@ -79,13 +79,13 @@ class CentralSystem:
         taken_s = taken.timestamp()
         if abs(age_s := time.time() - taken_s) > keys.max_age:
             when = f"{abs(age_s):,.0f} s {'ago' if age_s > 0 else 'ahead'}"
-            raise DeviceError(Status.STALE, f"its reading is stamped {when} (ocpp.max_age)")
+            raise DeviceError(DeviceStatus.STALE, f"its reading is stamped {when} (ocpp.max_age)")
         # A stamp in whole seconds may stand for several readings, if they were asked for within that second.
         may_repeat = keys.trigger and not taken.microsecond and asked_s - self._newest_came_s < 1
         if taken_s > self._newest_s:
             self._newest_s, self._newest_came_s = taken_s, time.monotonic()
         elif taken_s < self._newest_s or not may_repeat:
-            raise DeviceError(Status.STALE, "its reading is no newer than the one before")
+            raise DeviceError(DeviceStatus.STALE, "its reading is no newer than the one before")
         return reading
 
     async def make_safe(self, safe_kw: float) -> None:
@@ -104,7 +104,9 @@ class CentralSystem:
     def _connected(self) -> Session:
         if self._session is None or self._session.connection.state is not State.OPEN:
             refused = f"; a charger was turned away because {self._refusal}" if self._refusal else ""
-            raise DeviceError(Status.LOST, f"it is not connected to {self._url}/{self._keys.charge_point}{refused}")
+            raise DeviceError(
+                DeviceStatus.LOST, f"it is not connected to {self._url}/{self._keys.charge_point}{refused}"
+            )
         return self._session
 
     def _admit(self, connection: ServerConnection, request: Request) -> Response | None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from feederlab.core.errors import RunError
-from feederlab.hardware.device import Device, DeviceError, Reading, Status, within
+from feederlab.hardware.device import Device, DeviceError, DeviceStatus, Reading, within
 from feederlab.hardware.keys import Hardware
 
 SAFE_TIMEOUT_S = 4.0
@@ -27,7 +27,7 @@ log = logging.getLogger("feederlab")
 class Exchange:
     """One step's dealings with a device, in the device's own kW."""
 
-    status: Status
+    status: DeviceStatus
     sent_kw: float | None = None
     """The setpoint, if the device confirmed it in time."""
     reading: Reading | None = None
@@ -113,11 +113,11 @@ class Control:
     async def _attempt(self, setpoint_kw: float | None, voltage_pu: float | None, deadline_s: float) -> Exchange:
         started_s = time.monotonic()
         if not await self._is_free(deadline_s):
-            return Exchange(Status.LATE, cause="it has not yet answered an earlier request")
+            return Exchange(DeviceStatus.LATE, cause="it has not yet answered an earlier request")
         self._sent_kw = None
         task = self._launch(self._converse(setpoint_kw, voltage_pu, started_s + deadline_s))
         if not await self._is_free(started_s + deadline_s - time.monotonic()):
-            return Exchange(Status.LATE, self._sent_kw, cause=f"it did not answer within {deadline_s:.3g} s")
+            return Exchange(DeviceStatus.LATE, self._sent_kw, cause=f"it did not answer within {deadline_s:.3g} s")
         outcome: Exchange = task.result()
         return replace(outcome, sent_kw=self._sent_kw, answer_s=time.monotonic() - started_s)
 
@@ -133,8 +133,10 @@ class Control:
         low_kw, high_kw = self._keys.believed_kw
         if not (low_kw <= reading.p_kw <= high_kw and abs(reading.q_kvar) <= max(-low_kw, high_kw)):  # NaN fails too
             given = f"{reading.p_kw:g} kW and {reading.q_kvar:g} kvar"
-            return Exchange(Status.NONSENSE, cause=f"it reads {given}, and plausible_kw is [{low_kw:g}, {high_kw:g}]")
-        return Exchange(Status.FRESH, reading=reading)
+            return Exchange(
+                DeviceStatus.NONSENSE, cause=f"it reads {given}, and plausible_kw is [{low_kw:g}, {high_kw:g}]"
+            )
+        return Exchange(DeviceStatus.FRESH, reading=reading)
 
     async def _renew(self, setpoint_kw: float, voltage_pu: float | None, step_s: float) -> None:
         """Keep a long step's setpoint alive, but not past its end: if the simulation hangs, the device falls back."""

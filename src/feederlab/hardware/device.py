@@ -9,7 +9,7 @@ ANSWER_TIMEOUT_S = 3.0
 """A device that has not answered one request for this long is cut off, and connected to afresh."""
 
 
-class Status(StrEnum):
+class DeviceStatus(StrEnum):
     FRESH = "fresh"
     LATE = "late"
     LOST = "lost"
@@ -19,7 +19,7 @@ class Status(StrEnum):
 
 
 class DeviceError(Exception):
-    def __init__(self, status: Status, cause: str) -> None:
+    def __init__(self, status: DeviceStatus, cause: str) -> None:
         super().__init__(cause)
         self.status = status
 

@@ -2,14 +2,19 @@
 
 import ipaddress
 import re
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, PositiveFloat, model_validator
 
+from feederlab.core.errors import InputError, Place
 from feederlab.core.spec import Seconds, Spec, StudyFile
-from feederlab.hardware.extra import LIBRARIES
+from feederlab.simulation.real_time import RealTime
 
+LIBRARIES = {"modbus": ("pymodbus",), "ocpp": ("ocpp", "websockets")}
+_SHARE_OF_STEP = 0.8
+"""The rest is the feeder's."""
 LOOPBACK = "127.0.0.1"
 MODBUS_PORT = 502
 OCPP_PORT = 9000
@@ -179,3 +184,16 @@ class Hardware(Spec):
         if self.modbus and not (self.modbus.host or self.simulate):
             raise ValueError("give modbus.host, or `simulate: {}` for a simulated device")
         return self
+
+
+def require_extra(protocol: Literal["modbus", "ocpp"], place: Place | None = None) -> None:
+    if missing := [name for name in LIBRARIES[protocol] if find_spec(name) is None]:
+        raise InputError.at(place, f"{protocol} needs {' and '.join(missing)}: pip install 'feederlab[hardware]'")
+
+
+def deadline_s(keys: Hardware, real_time: RealTime, step_s: int) -> float:
+    """From the setpoint to the reading. Under `hold` it is within a step, so a silent device builds up no drift."""
+    allowed_s = keys.settle_s + real_time.max_late
+    if real_time.on_overrun == "hold":
+        return min(allowed_s, _SHARE_OF_STEP * real_time.wall_step_s(step_s))
+    return allowed_s

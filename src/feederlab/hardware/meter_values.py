@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
-from feederlab.hardware.device import DeviceError, Reading, Status
+from feederlab.hardware.device import DeviceError, DeviceStatus, Reading
 
 _ACTIVE = {None: 1e-3, "W": 1e-3, "kW": 1.0}
 _REACTIVE = {None: 1e-3, "var": 1e-3, "kvar": 1.0}
@@ -38,7 +38,7 @@ def newest_power(meter_value: object) -> tuple[datetime, Reading] | None:
     try:
         entries = _METER_VALUES.validate_python(meter_value)
     except ValidationError:
-        raise DeviceError(Status.NONSENSE, "its MeterValues are malformed") from None
+        raise DeviceError(DeviceStatus.NONSENSE, "its MeterValues are malformed") from None
     for entry in reversed(sorted(entries, key=lambda entry: entry.taken)):  # noqa: C413 (of equals, the last)
         if (p_kw := _net(entry.sampled_value, "Power.Active", _ACTIVE)) is not None:
             return entry.taken, Reading(p_kw, _net(entry.sampled_value, "Power.Reactive", _REACTIVE) or 0.0)
@@ -60,4 +60,4 @@ def _total(samples: list[_Sample], measurand: str, units: dict[str | None, float
         return sum(float(sample.value) * units[sample.unit] for sample in used) if used else None
     except (KeyError, ValueError):
         given = ", ".join(repr(f"{sample.value} {sample.unit or ''}".strip()[:30]) for sample in used)
-        raise DeviceError(Status.NONSENSE, f"its {measurand} is {given}") from None
+        raise DeviceError(DeviceStatus.NONSENSE, f"its {measurand} is {given}") from None

@@ -8,7 +8,7 @@ from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
-from feederlab.hardware.device import ANSWER_TIMEOUT_S, DeviceError, Reading, Status
+from feederlab.hardware.device import ANSWER_TIMEOUT_S, DeviceError, DeviceStatus, Reading
 from feederlab.hardware.register_map import RegisterMap
 
 _EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "busy"}
@@ -50,7 +50,7 @@ class ModbusDevice:
         if "sample_count" in self._registers:  # first, so that the powers are at least as new
             before, self._sample_count = self._sample_count, await self._read("sample_count")
             if before == self._sample_count:
-                raise DeviceError(Status.STALE, f"its sample_count is still {before:g}")
+                raise DeviceError(DeviceStatus.STALE, f"its sample_count is still {before:g}")
         return Reading(*[await self._read(name) for name in ("p_kw", "q_kvar") if name in self._registers])
 
     async def make_safe(self, safe_kw: float) -> None:
@@ -77,7 +77,7 @@ class ModbusDevice:
             trace_connect=lambda is_connected: None if is_connected else dropped.set(),
         )
         if not await self._client.connect():
-            raise DeviceError(Status.LOST, f"there is no connection to {self._host} on port {self._port}")
+            raise DeviceError(DeviceStatus.LOST, f"there is no connection to {self._host} on port {self._port}")
 
     async def _read(self, name: str) -> float:
         register = self._registers[name]
@@ -88,7 +88,7 @@ class ModbusDevice:
 
         words = (await self._ask(request, f"read {name}")).registers
         if len(words) != register.words:
-            raise DeviceError(Status.NONSENSE, f"it gave {len(words)} words for {name}, and not {register.words}")
+            raise DeviceError(DeviceStatus.NONSENSE, f"it gave {len(words)} words for {name}, and not {register.words}")
         return register.decode(words)
 
     async def _write(self, name: str, value: float) -> None:
@@ -106,7 +106,7 @@ class ModbusDevice:
 
     async def _ask(self, request: Callable[[AsyncModbusTcpClient], Awaitable[ModbusPDU]], doing: str) -> ModbusPDU:
         if not (self._client and self._client.connected):
-            raise DeviceError(Status.LOST, "it dropped the connection")
+            raise DeviceError(DeviceStatus.LOST, "it dropped the connection")
         # pymodbus would sit out its whole timeout on a connection that it knows to be gone.
         answer, drop = asyncio.ensure_future(request(self._client)), asyncio.ensure_future(self._dropped.wait())
         try:
@@ -115,13 +115,15 @@ class ModbusDevice:
             answer.cancel()
             drop.cancel()
         if answer not in done:
-            raise DeviceError(Status.LOST, f"the connection ended when it was asked to {doing}")
+            raise DeviceError(DeviceStatus.LOST, f"the connection ended when it was asked to {doing}")
         try:
             response = answer.result()
         except ModbusException:
             self.close()  # so that its answer, should it still come, cannot be taken for a later one
-            raise DeviceError(Status.LOST, f"it gave no usable answer when asked to {doing}") from None
+            raise DeviceError(DeviceStatus.LOST, f"it gave no usable answer when asked to {doing}") from None
         if response.isError():
             code = response.exception_code
-            raise DeviceError(Status.REFUSED, f"it refused to {doing}: {_EXCEPTIONS.get(code, f'exception {code}')}")
+            raise DeviceError(
+                DeviceStatus.REFUSED, f"it refused to {doing}: {_EXCEPTIONS.get(code, f'exception {code}')}"
+            )
         return response

@@ -16,7 +16,7 @@ from ocpp.v16 import ChargePoint, call_result
 from websockets.asyncio.connection import Connection
 from websockets.exceptions import ConnectionClosed
 
-from feederlab.hardware.device import ANSWER_TIMEOUT_S, DeviceError, Reading, Status
+from feederlab.hardware.device import ANSWER_TIMEOUT_S, DeviceError, DeviceStatus, Reading
 from feederlab.hardware.meter_values import newest_power
 from feederlab.hardware.profiles import stamp
 
@@ -47,7 +47,7 @@ class Session(ChargePoint):
                         unpack(message)  # `route_message` passes over what it cannot read
                         await self.route_message(message)
                     except (OCPPError, TypeError, ValueError, RecursionError):
-                        self._tell(DeviceError(Status.NONSENSE, "it sent a message that is not OCPP"))
+                        self._tell(DeviceError(DeviceStatus.NONSENSE, "it sent a message that is not OCPP"))
         finally:
             self._closed.set()
 
@@ -55,9 +55,9 @@ class Session(ChargePoint):
         try:
             status = (await self._in_time(self.call(request, suppress=False), f"no answer to {doing}")).status
         except (OCPPError, UnknownCallErrorCodeError, ValidationError, TypeError) as error:
-            raise DeviceError(Status.REFUSED, f"{doing} failed with {type(error).__name__}") from None
+            raise DeviceError(DeviceStatus.REFUSED, f"{doing} failed with {type(error).__name__}") from None
         if status not in accepted:
-            raise DeviceError(Status.REFUSED, f"it answered {doing} with {status}")
+            raise DeviceError(DeviceStatus.REFUSED, f"it answered {doing} with {status}")
 
     def forget_readings(self) -> None:
         self._news = None
@@ -86,10 +86,10 @@ class Session(ChargePoint):
         if result in done and not isinstance(result.exception(), ConnectionClosed):
             return result.result()
         if done:
-            raise DeviceError(Status.LOST, "it dropped the connection")
+            raise DeviceError(DeviceStatus.LOST, "it dropped the connection")
         if patience_s is None:  # so that its answer, should it still come, cannot be taken for a later one
             self.connection.transport.abort()
-        raise DeviceError(Status.LATE, silence)
+        raise DeviceError(DeviceStatus.LATE, silence)
 
     def _tell(self, news: tuple[datetime, Reading] | DeviceError) -> None:
         self._news = news
@@ -99,7 +99,7 @@ class Session(ChargePoint):
     def on_meter_values(self, connector_id: object = None, meter_value: object = None, **_: object) -> Any:
         try:
             if not isinstance(connector_id, int):
-                raise DeviceError(Status.NONSENSE, "its MeterValues name no connector")
+                raise DeviceError(DeviceStatus.NONSENSE, "its MeterValues name no connector")
             if connector_id == self._connector:
                 power = newest_power(meter_value)
                 self._lacks_power = power is None

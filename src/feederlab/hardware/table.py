@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from feederlab.core.calendar import Calendar, timespec_for
-from feederlab.hardware.device import Status
+from feederlab.hardware.device import DeviceStatus
 from feederlab.hardware.journal import read_entries, read_unsafe
 from feederlab.results.folder import StrategyFolder
 
@@ -37,7 +37,7 @@ def hardware_warnings(folder: StrategyFolder, manifest: dict[str, Any]) -> Itera
     if not folder.table("hardware").exists():
         return
     for name, steps in pd.read_parquet(folder.table("hardware")).groupby("device", sort=False):
-        if len(missed := steps[steps["status"] != Status.FRESH.value]):
+        if len(missed := steps[steps["status"] != DeviceStatus.FRESH.value]):
             counts = ", ".join(f"{count:,} {status}" for status, count in missed["status"].value_counts().items())
             first = missed["time"].iloc[0].isoformat(timespec=timespec_for(manifest["step_s"]))
             held = ", and its last good one was held" if missed["held"].any() else ""

@@ -1,20 +1,20 @@
-"""Energy prices for each step of a study."""
+"""Energy prices for each step of a study, from a plain table or a market's own file."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from feederlab.core.arrays import Floats
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError
-from feederlab.inputs.series import markets
+from feederlab.inputs import prices as markets
 from feederlab.inputs.series.intervals import read_wide
-from feederlab.inputs.series.readings import Readings
+from feederlab.inputs.series.readings import IntervalSeries
 from feederlab.inputs.series.resample import step_means
 from feederlab.inputs.series.shapes import read_daily
 from feederlab.inputs.sources import PriceSource
-from feederlab.inputs.tabular.layout import Layout, read_layout
+from feederlab.inputs.tabular.layout import TableLayout, read_layout
 from feederlab.inputs.tabular.numbers import numeric_columns
 from feederlab.inputs.tabular.request import Request
 from feederlab.inputs.tabular.stamps import commonest
@@ -49,7 +49,7 @@ def read_prices(source: PriceSource, calendar: Calendar, key: str = "prices") ->
     return Prices(per_kwh, commonest(readings.ends_s - readings.starts_s), request.notes)
 
 
-def _read_table(layout: Layout, source: PriceSource, request: Request) -> tuple[Readings, str]:
+def _read_table(layout: TableLayout, source: PriceSource, request: Request) -> tuple[IntervalSeries, str]:
     if markets.is_avoided_cost(layout):
         if source.unit is None:
             request.note(f"read as the Avoided Cost Calculator's prices per MWh ({request.setting('unit')})")
@@ -69,7 +69,7 @@ def _read_table(layout: Layout, source: PriceSource, request: Request) -> tuple[
     return readings, _unit(layout, column, readings, source, request)
 
 
-def _at_node(layout: Layout, node: str | None, request: Request) -> Layout:
+def _at_node(layout: TableLayout, node: str | None, request: Request) -> TableLayout:
     table, key = layout.table, request.setting("node")
     column = table.find(_NODES, layout.others)
     if column is None:
@@ -84,14 +84,14 @@ def _at_node(layout: Layout, node: str | None, request: Request) -> Layout:
     return layout
 
 
-def _named_column(layout: Layout, name: str, key: str) -> int:
+def _named_column(layout: TableLayout, name: str, key: str) -> int:
     headings = [layout.table.headings[column] for column in layout.others]
     bare = [re.sub(r" *[(\[].*", "", heading) for heading in headings]
     names = bare if name in bare and name not in headings else headings
     return layout.others[choose(name, names, "column", layout.table.header_place, key)]
 
 
-def _price_column(layout: Layout, request: Request) -> int:
+def _price_column(layout: TableLayout, request: Request) -> int:
     table, key = layout.table, request.setting("column")
     if request.source.column is not None:
         return _named_column(layout, request.source.column, key)
@@ -109,7 +109,7 @@ def _price_column(layout: Layout, request: Request) -> int:
     return columns[0]
 
 
-def _unit(layout: Layout, column: int, readings: Readings, source: PriceSource, request: Request) -> str:
+def _unit(layout: TableLayout, column: int, readings: IntervalSeries, source: PriceSource, request: Request) -> str:
     table, key = layout.table, request.setting("unit")
     stated = price_unit_in(table.headings[column])
     if stated is None and (units := table.find(["unit", "units"])) is not None:
@@ -132,3 +132,48 @@ def _unit(layout: Layout, column: int, readings: Readings, source: PriceSource, 
         raise InputError.at(readings.place(row), f"{message} per_kwh, per_mwh or cents_per_kwh")
     request.note(f"no unit is given and every price is below {_MOST_PER_KWH:g}, so they are read as per kWh ({key})")
     return "per_kwh"
+
+
+def is_caiso(layout: TableLayout) -> bool:
+    return None not in (
+        layout.table.find(["intervalstarttimegmt"]),
+        layout.table.find(["lmptype", "xmldataitem"]),
+    )
+
+
+def caiso_total_price(layout: TableLayout) -> tuple[TableLayout, int]:
+    """The rows of an OASIS report that hold the whole price and not a component, and their $/MWh column."""
+    table = layout.table
+    kind, column = table.find(["lmptype", "xmldataitem"]), table.find(["mw", "value", "prc"])
+    assert kind is not None
+    if column is None:
+        raise InputError.at(table.header_place, "this CAISO report has no column of prices: MW, VALUE or PRC")
+    kinds = table.distinct(kind)[0]
+    total = next((name for name in kinds if name.upper() in ("LMP", "LMP_PRC")), None)
+    if total is None:
+        raise InputError.at(table.header_place, f"this CAISO report has no LMP rows, only {listing(kinds)}")
+    return layout.having(kind, total), column
+
+
+def is_avoided_cost(layout: TableLayout) -> bool:
+    """Whether this is one year of hours with a column for each forecast year."""
+    years = [column for column in layout.others if re.fullmatch(r"20\d\d", layout.table.headings[column])]
+    return layout.is_dated and len(years) == len(layout.others) > 1
+
+
+def read_avoided_cost(layout: TableLayout, request: Request) -> IntervalSeries:
+    """One forecast year of the Avoided Cost Calculator. Its stamps are a typical year in standard time."""
+    years = [layout.table.headings[column] for column in layout.others]
+    place, key = layout.table.header_place, request.setting("column")
+    year = request.source.column or str(request.year)
+    if request.source.column is None:
+        if year not in years:
+            message = f"the columns are forecasts for {years[0]} to {years[-1]}, not for {year}"
+            raise InputError.at(place, f"{message}; set {key} to one of them")
+        request.note(f"the forecast for {year} is used ({key})")
+    column = layout.others[choose(year, years, "column", place, key)]
+    if request.source.daylight_saving is None:
+        request = replace(request, source=request.source.model_copy(update={"daylight_saving": False}))
+    readings = read_wide(layout, [column], [""], request)
+    middle = readings.starts_s[len(readings.starts_s) // 2].astype("datetime64[s]").item()
+    return replace(readings, repeats="weekday", typical_year=middle.year)

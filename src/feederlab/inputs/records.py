@@ -2,15 +2,14 @@
 
 from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass
-from datetime import date, datetime
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 from feederlab.core.calendar import Calendar
-from feederlab.core.charging_session import Record
+from feederlab.core.charging_session import ChargingSession
 from feederlab.core.errors import InputError, Place
 from feederlab.inputs.sessions.rows import RecordMaker, Row, UnusableRowError, read_rows
-from feederlab.inputs.sessions.shift import shifted
 from feederlab.inputs.sessions.source import RecordSource
 from feederlab.inputs.sessions.table import RecordTable, read_record_table
 from feederlab.inputs.sources import Source
@@ -31,7 +30,7 @@ class Unusable:
 
 @dataclass(frozen=True)
 class Records:
-    usable: tuple[Record, ...]
+    usable: tuple[ChargingSession, ...]
     """In order of arrival. Their names differ."""
 
     unusable: tuple[Unusable, ...]
@@ -46,7 +45,7 @@ def read_records(source: RecordSource, timezone: str) -> Records:
     request = Request(Source.model_construct(**keys), "", timezone, date.today().year)
     found = read_record_table(source, request)
     rows, maker = read_rows(found, source, request), RecordMaker(source)
-    usable: dict[str, Record] = {}
+    usable: dict[str, ChargingSession] = {}
     faults: list[tuple[Row, UnusableRowError]] = []
     seen: dict[Hashable, Row] = {}
     for number, row in enumerate(rows):
@@ -78,7 +77,9 @@ def read_records(source: RecordSource, timezone: str) -> Records:
     )
 
 
-def records_during(records: Records, source: RecordSource, calendar: Calendar) -> tuple[tuple[Record, ...], list[str]]:
+def records_during(
+    records: Records, source: RecordSource, calendar: Calendar
+) -> tuple[tuple[ChargingSession, ...], list[str]]:
     """The records that arrive within the calendar once `first_day` is its first day, and notes on them.
 
     A calendar that starts at a time of day also has those that are there by then.
@@ -115,7 +116,7 @@ def records_during(records: Records, source: RecordSource, calendar: Calendar) -
     return tuple(during), [f"{source.file.name}: {note}" for note in notes]
 
 
-def _is_during(record: Record, calendar: Calendar) -> bool:
+def _is_during(record: ChargingSession, calendar: Calendar) -> bool:
     if record.arrival_s < calendar.start_s:
         return calendar.from_s is not None and record.departure_s > calendar.start_s
     return record.arrival_s < calendar.end_s
@@ -140,3 +141,22 @@ def _home_zone(found: RecordTable, request: Request) -> str | None:
     names = set() if column is None else set(found.table.distinct(column)[0]) - {""}
     zone = zones.zone_in(names.pop(), request.clock(), request.year) if len(names) == 1 else None
     return zone.key if isinstance(zone, ZoneInfo) else None
+
+
+def shifted(record: ChargingSession, days: int, origin: tzinfo, target: tzinfo) -> ChargingSession:
+    """The record `days` later, as `target`'s clock shows the times that `origin`'s did.
+
+    A clock change can so shorten the stay. Progress that no longer fits in it is dropped.
+    """
+
+    def moved_s(instant_s: int) -> int:
+        wall = datetime.fromtimestamp(instant_s, origin)
+        moved = (wall + timedelta(days=days)).replace(tzinfo=target)
+        # The later of a repeated time's two instants stays the later, and a skipped time keeps the old offset.
+        return int(max(moved.timestamp(), moved.replace(fold=wall.fold).timestamp()))
+
+    arrival_s, departure_s = moved_s(record.arrival_s), moved_s(record.departure_s)
+    if departure_s <= arrival_s:  # a short stay within a skipped or repeated hour
+        departure_s = arrival_s + record.departure_s - record.arrival_s
+    fits = not record.progress or record.progress[-1][0] <= departure_s - arrival_s
+    return replace(record, arrival_s=arrival_s, departure_s=departure_s, progress=record.progress if fits else ())

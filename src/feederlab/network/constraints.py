@@ -29,7 +29,7 @@ class Limit(IntEnum):
 
 
 @dataclass(frozen=True)
-class Gauges:
+class NetworkConstraints:
     """Every channel's lower limit, then every channel's upper one, then the ratings."""
 
     channels: int
@@ -77,13 +77,13 @@ class Gauges:
         lowest, highest = np.sqrt([max(lower**2 - 2 * lower * under, 0), upper**2 + 2 * upper * over])
         return np.array([lower - lowest, highest - upper, overload / PU_PER_LOADING])
 
-    def from_other(self, other: "Gauges", least_pu: Floats) -> Floats:
+    def from_other(self, other: "NetworkConstraints", least_pu: Floats) -> Floats:
         """The least headroom to each `Limit`, given that to the limits of `other`."""
         return self._scales * (least_pu / other._scales + other._bounds - self._bounds)
 
-    def tightened(self, by_pu: float) -> "Gauges":
+    def tightened(self, by_pu: float) -> "NetworkConstraints":
         limits = self.min_voltage_pu + by_pu, self.max_voltage_pu - by_pu, self.max_loading_pu - by_pu / PU_PER_LOADING
-        return Gauges(self.channels, self.rated, *limits)
+        return NetworkConstraints(self.channels, self.rated, *limits)
 
 
 def as_levels(voltage_pu: Floats, loading_pu: Floats) -> Floats:

@@ -3,17 +3,75 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from feederlab.core.arrays import Bools, Complexes, Floats, Ints
-from feederlab.network.models import AnyCircuit, NetworkModel, model_of
+from feederlab.network.balanced.circuit import BalancedCircuit
+from feederlab.network.balanced.planning import BalancedModel
+from feederlab.network.circuit import Circuit
+from feederlab.network.planning import PlanningModel
 
+AnyCircuit = Circuit | BalancedCircuit
 _FACTORISATIONS_KEPT = 32
 
 
+class NetworkModel(Protocol):
+    """An AC power flow and a linear model of it. Arrays have a row per case and a column per channel."""
+
+    @property
+    def is_live(self) -> Bools:
+        """Per channel."""
+
+    @property
+    def rated_count(self) -> int:
+        """How many columns a loading has."""
+
+    def solve(self, load_kva: Complexes) -> Complexes:
+        """Complex volts. A case with no solution is a row of NaN."""
+
+    def voltage_pu(self, load_kva: Complexes) -> Floats:
+        """The magnitudes of `solve`."""
+
+    def magnitude_pu(self, volts: Complexes) -> Floats:
+        """A cut-off channel reads 0."""
+
+    def added_head_kw(self, load_kva: Complexes) -> Floats:
+        """What the sources supply, less a constant."""
+
+    def sensitivity_pu_per_kw(self, load_kva: Complexes, volts: Complexes, channels: Ints) -> Floats:
+        """For each solved case, the derivative of its one channel's voltage by every channel's real power."""
+
+    def response_pu_per_kw(self, load_kva: Complexes, directions: Floats) -> Floats:
+        """At one operating point, the derivative of every channel's voltage along each row of kW in `directions`."""
+
+    def loading_pu(self, load_kva: Complexes, volts: Complexes | None = None) -> Floats:
+        """Each rated phase's loading in the solved cases. Without `volts`, in the linear model."""
+
+    def loading_per_kw(self, load_kva: Complexes, volts: Complexes | None, rated: Ints) -> Floats:
+        """For each case, the derivative of its one rated phase's `loading_pu` by every channel's real power."""
+
+    def lindistflow_squared_pu(self, load_kva: Complexes) -> Floats:
+        """Squared voltage in the linear model."""
+
+    def lindistflow_per_kw(self, channels: Ints) -> Floats:
+        """The derivative of those channels' `lindistflow_squared_pu` by every channel's real power."""
+
+
+def model_of(circuit: AnyCircuit, base_v: Floats, settings: Floats) -> NetworkModel:
+    if isinstance(circuit, BalancedCircuit):
+        return BalancedModel(circuit, base_v)
+    return PlanningModel(circuit, base_v, settings)
+
+
+def load_circuit(path: Path) -> AnyCircuit:
+    return BalancedCircuit.load(path) if BalancedCircuit.is_in(path) else Circuit.load(path)
+
+
 @dataclass(frozen=True)
-class NetworkOutlook:
+class TimeVaryingNetwork:
     model_for: Callable[[bytes], NetworkModel]
     settings: Floats
     """Taps, capacitors and switches: a row per step, or one row for all."""
@@ -21,21 +79,21 @@ class NetworkOutlook:
     """To the voltages and to the loadings, with a row per step."""
 
     @classmethod
-    def of(cls, circuit: AnyCircuit, base_v: Floats, settings: Floats) -> "NetworkOutlook":
+    def of(cls, circuit: AnyCircuit, base_v: Floats, settings: Floats) -> "TimeVaryingNetwork":
         @lru_cache(_FACTORISATIONS_KEPT)
         def model_for(settings: bytes) -> NetworkModel:
             return model_of(circuit, base_v, np.frombuffer(settings))
 
         return cls(model_for, settings)
 
-    def during(self, steps: slice | Ints) -> "NetworkOutlook":
+    def during(self, steps: slice | Ints) -> "TimeVaryingNetwork":
         return self if len(self.settings) == 1 else replace(self, settings=self.settings[steps])
 
     def by_step(self) -> list[Floats]:
         """All that can differ from step to step, with a row for each."""
         return [rows for rows in (self.settings, *(self.corrections_pu or ())) if len(rows) > 1]
 
-    def anchored(self, load_kva: Complexes, surveyed_pu: Floats, surveyed_loading_pu: Floats) -> "NetworkOutlook":
+    def anchored(self, load_kva: Complexes, surveyed_pu: Floats, surveyed_loading_pu: Floats) -> "TimeVaryingNetwork":
         """Make the model agree with the engine's solution without EVs, so that only their effect is modelled."""
         voltage_pu, loading_pu = self.solve(np.arange(len(load_kva)), load_kva)
         return replace(self, corrections_pu=(surveyed_pu - voltage_pu, surveyed_loading_pu - loading_pu))

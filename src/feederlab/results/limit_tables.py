@@ -1,14 +1,17 @@
-"""The tables that hold a run against its limits."""
+"""The tables that hold a run against its limits: by step, by meter and by rated asset."""
 
 import numpy as np
 import pandas as pd
 
 from feederlab.core.arrays import Bools, Floats
-from feederlab.results.exposure import Exposure
+from feederlab.network.constraints import Limit
 from feederlab.results.folder import StrategyFolder
-from feederlab.results.violations import excesses, violation_rows
-from feederlab.simulation.setup import Inputs
+from feederlab.results.violations import Excess, State, excesses, violation_rows
+from feederlab.simulation.setup import Inputs, Setup
 from feederlab.simulation.without_evs import outlook_if_unsurveyed, without_evs
+
+ANSI_RANGES_PU = {"a": (114 / 120, 126 / 120), "b": (110 / 120, 127 / 120)}
+"""ANSI C84.1, service voltage on a 120 V base."""
 
 
 class LimitTables:
@@ -43,3 +46,55 @@ class LimitTables:
             "meter_voltages": self._exposure.by_meter(),
             "assets": self._exposure.by_asset(),
         }
+
+
+class Exposure:
+    """Give it each day in turn. A meter or an asset is outside a limit while any of its phases is."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._layout, self._step_h = setup.layout, setup.calendar.step_h
+        self._meters = _Tally([len(meter.phases) for meter in setup.layout.meters])
+        self._assets = _Tally([len(asset.phases) for asset in setup.layout.assets])
+
+    def add(self, state: State, found: list[Excess]) -> None:
+        voltage_pu, loading_pu = state
+        self._meters.keep("min_voltage_pu", np.minimum, voltage_pu)
+        self._meters.keep("max_voltage_pu", np.maximum, voltage_pu)
+        self._assets.keep("max_loading_pu", np.maximum, loading_pu)
+        for excess in found:
+            tally, name = self._assets if excess.limit == Limit.OVERLOAD else self._meters, excess.limit.label
+            tally.count(f"{name}_hours", excess.with_evs_pu > 0, self._step_h)
+            tally.count(f"{name}_hours_without_evs", excess.without_evs_pu > 0, self._step_h)
+            tally.count(f"{name}_hours_from_evs", excess.is_from_evs, self._step_h)
+        for name, (lower_pu, upper_pu) in ANSI_RANGES_PU.items():
+            self._meters.count(f"below_range_{name}_hours", voltage_pu < lower_pu, self._step_h)
+            self._meters.count(f"above_range_{name}_hours", voltage_pu > upper_pu, self._step_h)
+
+    def by_meter(self) -> pd.DataFrame:
+        return pd.DataFrame({"meter": [meter.name for meter in self._layout.meters]} | self._meters.columns)
+
+    def by_asset(self) -> pd.DataFrame:
+        assets = self._layout.assets
+        described = {
+            "asset": pd.Series([asset.name for asset in assets], dtype=str),
+            "kind": pd.Series([asset.kind for asset in assets], dtype=str),
+            "rating_kva": np.array([np.nan if asset.kind == "line" else asset.rating for asset in assets]),
+            "rating_a": np.array([asset.rating if asset.kind == "line" else np.nan for asset in assets]),
+        }
+        return pd.DataFrame(described | self._assets.columns)
+
+
+class _Tally:
+    """Columns with a value per owner, from arrays with a row per step and a column per phase."""
+
+    def __init__(self, phase_counts: list[int]) -> None:
+        self.columns: dict[str, Floats] = {}
+        self._firsts = (np.cumsum(phase_counts) - phase_counts).astype(np.int64)
+
+    def keep(self, name: str, extreme: np.ufunc, values: Floats) -> None:
+        found = extreme.reduceat(extreme.reduce(values), self._firsts)
+        self.columns[name] = extreme(self.columns.get(name, found), found)
+
+    def count(self, name: str, is_outside: Bools, step_h: float) -> None:
+        steps = np.logical_or.reduceat(is_outside, self._firsts, axis=1).sum(axis=0)
+        self.columns[name] = self.columns.get(name, 0) + steps * step_h

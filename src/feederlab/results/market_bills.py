@@ -1,14 +1,18 @@
-"""The sites' bills at the market price and the DSO's price curves."""
+"""The sites' bills at the market price and the DSO's price curves.
+
+Phanivong and Callaway, section VI, ask for such a return but give no rule.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from feederlab.core.arrays import Floats
-from feederlab.results.credits import alpha_credits
+from feederlab.customers.sites import Site
 from feederlab.results.sites_day import SitesDay
 from feederlab.simulation.setup import Inputs
-from feederlab.tariffs.bills import charges
-from feederlab.tariffs.curves import PriceCurves
+from feederlab.tariffs.curves import PriceCurves, charges
 
 _LINES = (
     ("energy_cost", "energy", "market price", 1),
@@ -74,3 +78,19 @@ def market_lines(bills: pd.DataFrame) -> pd.DataFrame:
         line = rows[["site", "month"]].assign(meter="main", component=component, name=name, amount=sign * rows[column])
         lines.append(line.assign(quantity=rows["net_kwh"], unit="kWh") if component == "energy" else line)
     return pd.concat(lines).sort_index(kind="stable")
+
+
+def alpha_credits(paid: Floats, expected: Floats, sites: Sequence[Site]) -> Floats:
+    """Each site's credit, given what the slopes cost it and what they would have at the charging the DSO expected.
+
+    A site gets back the expected amount, whatever it did. What it paid beyond that, or short of it, is shared by the
+    other sites of its class, or by all other sites if it is alone in its class. So the credits add up to what was paid.
+    Only a study's single site cannot be dealt with so, and gets back what it paid.
+    """
+    if len(sites) == 1:
+        return paid
+    _, class_of, sizes = np.unique([site.site_class for site in sites], return_inverse=True, return_counts=True)
+    is_alone = sizes[class_of] == 1
+    each = (paid - expected) / np.where(is_alone, len(sites) - 1, sizes[class_of] - 1)
+    from_class = np.bincount(class_of, each * ~is_alone, len(sizes))[class_of]
+    return np.asarray(expected + from_class + each[is_alone].sum() - each)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from feederlab.core.arrays import Floats
-from feederlab.core.charging_session import Record
+from feederlab.core.charging_session import ChargingSession
 from feederlab.core.window import Window, within_window
 from feederlab.customers.rescheduling.measures import energy_moved_kwh, load_flexibility, peak_shed
 from feederlab.results.sites_day import SitesDay
@@ -64,7 +64,7 @@ class RecordTables:
         ]
         table = pd.DataFrame(listed, columns=["row", "number", "site", "found", "wanted_kwh", "stop"])
         table = table.set_index(["row", "number"])
-        records: list[Record] = table["found"].tolist()
+        records: list[ChargingSession] = table["found"].tolist()
         arrival_s, departure_s = np.array([(found.arrival_s, found.departure_s) for found in records]).T
         table["record"], table["charger"] = [found.name for found in records], [found.charger for found in records]
         for name, instants_s in (("arrival", arrival_s), ("departure", departure_s)):
@@ -90,7 +90,7 @@ def _fleets(setup: Setup) -> Iterator[tuple[Window, int]]:
             yield equipment.v2g.window, equipment.v2g.vehicles
 
 
-def _charging_h(record: Record) -> float:
+def _charging_h(record: ChargingSession) -> float:
     if not record.progress:
         return min(record.kwh / record.max_kw, (record.departure_s - record.arrival_s) / 3600)
     spans_s, gains_kwh = np.diff(np.array(record.progress).T)

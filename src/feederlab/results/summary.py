@@ -7,8 +7,8 @@ import pandas as pd
 from feederlab.core.calendar import timespec_for
 from feederlab.customers.rescheduling.measures import charger_use
 from feederlab.network.constraints import Limit
-from feederlab.results.exposure import ANSI_RANGES_PU
 from feederlab.results.folder import StrategyFolder
+from feederlab.results.limit_tables import ANSI_RANGES_PU
 from feederlab.results.money import REVENUES
 from feederlab.results.timing import timing_figures
 

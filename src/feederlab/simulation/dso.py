@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from feederlab.core.arrays import Bools, Complexes, Floats
+from feederlab.core.random_streams import Draw, random_stream
 from feederlab.customers.devices.timeline import Report
 from feederlab.customers.response import best_response_kwh
 from feederlab.customers.sites import carried_over, charging_day, horizon_days
 from feederlab.network.constraints import as_levels
 from feederlab.simulation.forecasters import Forecaster
-from feederlab.simulation.meter_errors import HISTORY, as_reported
 from feederlab.simulation.plan_checks import check_controls, check_plan
-from feederlab.simulation.setup import Inputs
+from feederlab.simulation.setup import Inputs, Setup
+from feederlab.simulation.uncertainty import MeterErrors
 from feederlab.simulation.without_evs import anchored_outlook
 from feederlab.strategies.base import Day, LoadResponsive, MeterHistory, Plan, Strategy
 from feederlab.strategies.controls import Controls, Step
@@ -24,7 +25,10 @@ from feederlab.tariffs.curves import PriceCurves
 if TYPE_CHECKING:
     from feederlab.engines.gridlabd.remote import RemoteFeeder
     from feederlab.network.estimator import VoltageEstimator
-    from feederlab.network.time_varying import NetworkOutlook
+    from feederlab.network.time_varying import TimeVaryingNetwork
+
+HISTORY = -1
+"""In place of a day's index."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Offer:
 class Supplies:
     """What a strategy is given beside the study's inputs, each only if it needs it."""
 
-    network: "NetworkOutlook | None" = None
+    network: "TimeVaryingNetwork | None" = None
     rehearsal: "RemoteFeeder | None" = None
     profile_kw: Floats | None = None
     estimator: "VoltageEstimator | None" = None
@@ -179,3 +183,20 @@ class Operator:
         carried = carried_over(yesterdays, setup.calendar, index, horizon_days(setup.sites))
         carried[setup.device_rows] = 0
         return carried
+
+
+def as_reported(true: MeterHistory, setup: Setup, day: int, *step: int) -> MeterHistory:
+    """A dropped reading is NaN on all of its meter's phases. With `step`, it is of that one alone."""
+    errors, layout = setup.meter_errors, setup.layout
+    if errors == MeterErrors():
+        return true
+    random = random_stream(setup.seed, Draw.METERS, day - HISTORY, *step)
+    volt_noise, kw_noise, kvar_noise = random.standard_normal((3, *true.voltage_pu.shape))
+    is_dropped = (random.random((len(volt_noise), len(layout.meters))) < errors.dropped)[:, layout.meter_of_channel]
+    kw, kvar = true.power_kva.real, true.power_kva.imag
+    power_kva = true.power_kva + errors.power_noise * (kw * kw_noise + 1j * kvar * kvar_noise)
+    return replace(
+        true,
+        voltage_pu=np.where(is_dropped, np.nan, true.voltage_pu + errors.voltage_noise_pu * volt_noise),
+        power_kva=np.where(is_dropped, complex(np.nan, np.nan), power_kva),
+    )

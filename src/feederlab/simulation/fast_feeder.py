@@ -6,14 +6,14 @@ from feederlab.core.arrays import Complexes
 from feederlab.core.errors import RunError
 from feederlab.engines.base import PLAUSIBLE_PU, Rows
 from feederlab.network.planning import PlanningModel
-from feederlab.network.time_varying import NetworkOutlook
+from feederlab.network.time_varying import TimeVaryingNetwork
 from feederlab.simulation.setup import Inputs
 
 
 class FastFeeder:
     """Where the period was surveyed, the model gives only the difference that the sites make."""
 
-    def __init__(self, inputs: Inputs, network: NetworkOutlook) -> None:
+    def __init__(self, inputs: Inputs, network: TimeVaryingNetwork) -> None:
         self._inputs, self._network, self._layout = inputs, network, inputs.setup.layout
 
     def solve(self, steps: slice, driven_kva: Complexes) -> Rows:

@@ -9,17 +9,16 @@ from feederlab.core.arrays import Floats, Ints
 from feederlab.simulation.setup import Inputs
 
 if TYPE_CHECKING:
-    from feederlab.network.time_varying import NetworkOutlook
+    from feederlab.network.time_varying import TimeVaryingNetwork
 
 
-def load_outlook(inputs: Inputs, circuit: Path) -> "NetworkOutlook":
-    from feederlab.network.models import load_circuit  # here, to spare most federates the import of scipy
-    from feederlab.network.time_varying import NetworkOutlook
+def load_outlook(inputs: Inputs, circuit: Path) -> "TimeVaryingNetwork":
+    from feederlab.network.time_varying import TimeVaryingNetwork, load_circuit
 
-    return NetworkOutlook.of(load_circuit(circuit), inputs.setup.layout.base_v, inputs.settings)
+    return TimeVaryingNetwork.of(load_circuit(circuit), inputs.setup.layout.base_v, inputs.settings)
 
 
-def anchored_outlook(inputs: Inputs, network: "NetworkOutlook", steps: slice | Ints) -> "NetworkOutlook":
+def anchored_outlook(inputs: Inputs, network: "TimeVaryingNetwork", steps: slice | Ints) -> "TimeVaryingNetwork":
     """The outlook for those steps, which agrees with the survey if there was one."""
     network = network.during(steps)
     if inputs.surveyed_pu is None or inputs.surveyed_loading_pu is None:
@@ -27,7 +26,7 @@ def anchored_outlook(inputs: Inputs, network: "NetworkOutlook", steps: slice | I
     return network.anchored(inputs.true_kva(steps), inputs.surveyed_pu[steps], inputs.surveyed_loading_pu[steps])
 
 
-def without_evs(inputs: Inputs, network: "NetworkOutlook | None", steps: Ints) -> tuple[Floats, Floats]:
+def without_evs(inputs: Inputs, network: "TimeVaryingNetwork | None", steps: Ints) -> tuple[Floats, Floats]:
     """Voltages and loadings in pu: the engine's, or the planning model's where that made a survey needless."""
     if inputs.surveyed_pu is not None and inputs.surveyed_loading_pu is not None:
         return inputs.surveyed_pu[steps], inputs.surveyed_loading_pu[steps]
@@ -36,7 +35,7 @@ def without_evs(inputs: Inputs, network: "NetworkOutlook | None", steps: Ints) -
 
 
 def added_head_kw(
-    inputs: Inputs, network: "NetworkOutlook | None", steps: slice, head_kw: Floats, kw: Floats
+    inputs: Inputs, network: "TimeVaryingNetwork | None", steps: slice, head_kw: Floats, kw: Floats
 ) -> Floats:
     """What the sites' `kw`, with a column for each, add at the feeder's head, losses included. NaN if it is unknown."""
     if inputs.surveyed_head_kw is not None:
@@ -51,5 +50,5 @@ def added_head_kw(
     return added_kw
 
 
-def outlook_if_unsurveyed(inputs: Inputs, circuit: Path) -> "NetworkOutlook | None":
+def outlook_if_unsurveyed(inputs: Inputs, circuit: Path) -> "TimeVaryingNetwork | None":
     return load_outlook(inputs, circuit) if inputs.surveyed_loading_pu is None and circuit.exists() else None

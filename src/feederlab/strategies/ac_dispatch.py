@@ -9,7 +9,7 @@ from pydantic import Field
 
 from feederlab.core.arrays import Complexes, Floats, Ints
 from feederlab.network.constraints import as_levels
-from feederlab.network.time_varying import NetworkOutlook
+from feederlab.network.time_varying import TimeVaryingNetwork
 from feederlab.strategies.base import Day
 from feederlab.strategies.opf.cutting_planes import Dispatched
 from feederlab.strategies.opf.dispatch import MarginPu, VoltageDispatch
@@ -20,7 +20,7 @@ from feederlab.strategies.opf.verification import rehearsed
 
 @dataclass(frozen=True)
 class _AcFlow:
-    network: NetworkOutlook
+    network: TimeVaryingNetwork
 
     def levels(self, steps: Ints, load_kva: Complexes) -> Floats:
         return as_levels(*self.network.solve(steps, load_kva))

@@ -16,14 +16,14 @@ from feederlab.core.plugins import origin_of
 from feederlab.core.spec import Spec
 from feederlab.core.window import PEAK_HOURS, Window
 from feederlab.customers.sites import ChargingDay, Site
-from feederlab.network.constraints import Gauges
+from feederlab.network.constraints import NetworkConstraints
 from feederlab.network.layout import Layout
 from feederlab.strategies.controls import Controls, Step
 from feederlab.tariffs.curves import PriceCurves
 
 if TYPE_CHECKING:
     from feederlab.network.estimator import VoltageEstimator
-    from feederlab.network.time_varying import NetworkOutlook
+    from feederlab.network.time_varying import TimeVaryingNetwork
 
 Need = Literal["forecast", "network", "rehearsal", "history"]
 
@@ -64,7 +64,7 @@ class Day:
     """The forecast of each channel's load, with the charging that earlier plans put into these steps."""
     promised_kva: Complexes | float = 0.0
     """That charging by itself."""
-    network: "NetworkOutlook | None" = None
+    network: "TimeVaryingNetwork | None" = None
     rehearse: Callable[[Floats], Floats | None] | None = None
     """Tries the sites' kWh for the day's first steps in GridLAB-D, and gives the levels of `network.gauges`.
 
@@ -99,9 +99,9 @@ class Day:
         return self.layout.indices(site.meter for site in self.sites)
 
     @cached_property
-    def gauges(self) -> Gauges:
+    def gauges(self) -> NetworkConstraints:
         limits = self.min_voltage_pu, self.max_voltage_pu, self.max_loading_pu
-        return Gauges(len(self.layout.channels), len(self.layout.rated), *limits)
+        return NetworkConstraints(len(self.layout.channels), len(self.layout.rated), *limits)
 
     @property
     def building_kva(self) -> Complexes:

@@ -30,7 +30,7 @@ BUILT_IN = (
     "nodal-direct",
     "outside",
 )
-"""`some-name` is the class `SomeName` in `some_name.py`, imported only when a study uses it."""
+"""`some-name` is the class of that `name` in `some_name.py`, imported only when a study uses it."""
 
 
 def strategy_class(name: str, context: dict[str, Any] | None = None) -> type[Strategy]:
@@ -45,8 +45,8 @@ def strategy_class(name: str, context: dict[str, Any] | None = None) -> type[Str
             plugin.name = dashed(plugin.__name__) if names_a_file(name) else name
         return plugin
     module = import_module(f"feederlab.strategies.{name.replace('-', '_')}")
-    found: type[Strategy] = getattr(module, name.title().replace("-", ""))
-    return found
+    kinds = (kind for kind in vars(module).values() if isinstance(kind, type) and issubclass(kind, Strategy))
+    return next(kind for kind in kinds if vars(kind).get("name") == name)
 
 
 def choose_strategy(choice: object, context: dict[str, Any] | None = None) -> Strategy:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from feederlab.core.arrays import Complexes, Floats, Ints
-from feederlab.network.time_varying import NetworkOutlook
+from feederlab.network.time_varying import TimeVaryingNetwork
 from feederlab.strategies.base import Day
 from feederlab.strategies.opf.dispatch import VoltageDispatch
 from feederlab.strategies.opf.feeder_model import FeederModel
@@ -16,7 +16,7 @@ from feederlab.strategies.opf.feeder_model import FeederModel
 
 @dataclass(frozen=True)
 class _Lossless:
-    network: NetworkOutlook
+    network: TimeVaryingNetwork
     rated: int
 
     def levels(self, steps: Ints, load_kva: Complexes) -> Floats:

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from feederlab.core.random_streams import Draw, random_stream
 from feederlab.strategies.base import Day
-from feederlab.strategies.nodal_pricing.problem import Found, Problem
+from feederlab.strategies.nodal_pricing.problem import FoundPrices, PricingProblem
 from feederlab.strategies.nodal_pricing.sdid import sdid
 from feederlab.strategies.nodal_pricing.strategy import Iterations, NodalPrices
 
@@ -20,6 +20,6 @@ class NodalSdid(NodalPrices):
     step: Share = 0.02
     decay: Share = 0.93
 
-    def solve(self, problem: Problem, day: Day) -> Found:
+    def solve(self, problem: PricingProblem, day: Day) -> FoundPrices:
         random = random_stream(day.seed, Draw.NODAL_START, day.index)
         return sdid(problem, random, self.iterations, self.step, self.decay)

@@ -5,10 +5,10 @@ from pydantic import PrivateAttr
 
 from feederlab.core.arrays import Floats
 from feederlab.core.window import within_window
-from feederlab.customers.devices.ordered import movable
-from feederlab.customers.devices.span import Devices, Stay
+from feederlab.customers.devices.span import Devices, SessionSpan
 from feederlab.customers.devices.uncontrolled import uncontrolled, uncontrolled_kwh
 from feederlab.customers.rescheduling import Pool, shave_peak
+from feederlab.customers.rescheduling.sequences import movable
 from feederlab.customers.sites import carried_over, horizon_days
 from feederlab.strategies.base import Day, Gap, Plan, ScheduleStrategy
 
@@ -68,7 +68,7 @@ class PeakShave(ScheduleStrategy):
         return Plan(schedule_kwh=schedule_kwh, stay_kwh=stay_kwh, gap=shaved.gap)
 
 
-def _pool(stay: Stay, devices: Devices) -> Pool:
+def _pool(stay: SessionSpan, devices: Devices) -> Pool:
     steps = stay.within(devices.steps)
     max_kwh = np.minimum(
         stay.max_kwh[: steps.stop - steps.start], (devices.most_kwh - devices.ev_load_kwh + devices.pv_kwh)[steps]

@@ -3,10 +3,10 @@
 from typing import Any
 
 from feederlab.strategies.base import Gap
-from feederlab.strategies.tariff import Tariff
+from feederlab.strategies.tariff import TariffStrategy
 
 
-class Reschedule(Tariff):
+class Reschedule(TariffStrategy):
     name = "reschedule"
     keeps_order = True
 

@@ -9,7 +9,7 @@ from feederlab.tariffs.choice import ALL_CLASSES, TariffByClass
 from feederlab.tariffs.curves import PriceCurves
 
 
-class Tariff(Strategy):
+class TariffStrategy(Strategy):
     name = "tariff"
 
     tariff: TariffByClass | None = None

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from feederlab.core.calendar import Calendar
-from feederlab.core.charging_session import Record
+from feederlab.core.charging_session import ChargingSession
 from feederlab.core.errors import InputError, Place, Problems, suggestion
 from feederlab.customers.equipment import Equipment
 from feederlab.customers.sites import Site
@@ -14,7 +14,7 @@ from feederlab.inputs.power import read_power
 from feederlab.inputs.records import Unusable, read_records, records_during
 from feederlab.inputs.sessions.source import RecordSource
 from feederlab.study.devices import SitePower
-from feederlab.study.schema import Customers
+from feederlab.study.schema import StudyCustomers
 
 
 @dataclass
@@ -26,14 +26,14 @@ class Equipped:
 
 
 def read_equipment(
-    customers: Customers, sites: Collection[Site], calendar: Calendar, document: StudyDocument
+    customers: StudyCustomers, sites: Collection[Site], calendar: Calendar, document: StudyDocument
 ) -> Equipped:
     problems, equipped = Problems(), Equipped()
     for name, site_class in customers.classes.items():
         if not site_class.has_devices:
             continue
         keys, names = ("customers", "classes", name), [site.name for site in sites if site.site_class == name]
-        records: tuple[Record, ...] = ()
+        records: tuple[ChargingSession, ...] = ()
         kw: dict[str, tuple[float, ...]] = {}
         with problems.gathering():
             if site_class.records:
@@ -56,7 +56,7 @@ def read_equipment(
 
 def _records(
     source: RecordSource, sites: list[str], calendar: Calendar, place: Place, equipped: Equipped
-) -> tuple[Record, ...]:
+) -> tuple[ChargingSession, ...]:
     read = read_records(source, calendar.timezone)
     records, notes = records_during(read, source, calendar)
     equipped.unusable += read.unusable

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feederlab.engines.base import Survey
-from feederlab.network.models import model_of
+from feederlab.engines.base import BaseCaseFlow
+from feederlab.network.time_varying import model_of
 from feederlab.study.placing import MeterFinder
 
 CHARGER_KW = 7.2
@@ -25,7 +25,7 @@ class FirstSites:
     has_homes: bool
 
 
-def choose_first_sites(survey: Survey, finder: MeterFinder) -> FirstSites:
+def choose_first_sites(survey: BaseCaseFlow, finder: MeterFinder) -> FirstSites:
     layout = survey.layout
     kw_of = dict(zip(layout.index_of, layout.total(survey.power_kva[0].real), strict=True))
     consumers = sorted((name for name in finder.consumers if name in kw_of), key=lambda name: -kw_of[name])
@@ -36,7 +36,7 @@ def choose_first_sites(survey: Survey, finder: MeterFinder) -> FirstSites:
     return FirstSites(workplaces, _that_fit(vehicles, workplaces, survey), len(others) < len(consumers))
 
 
-def _that_fit(vehicles: int, workplaces: list[str], survey: Survey) -> int:
+def _that_fit(vehicles: int, workplaces: list[str], survey: BaseCaseFlow) -> int:
     """At most that many, such that charging them all at once lowers no voltage too far."""
     if survey.circuit is None:
         return min(vehicles, 5)

@@ -8,10 +8,10 @@ import numpy as np
 from feederlab.core.arrays import Ints
 from feederlab.core.random_streams import Draw, random_stream
 from feederlab.customers.sites import Site
-from feederlab.study.schema import Customers
+from feederlab.study.schema import StudyCustomers
 
 
-def scaled(sites: Sequence[Site], customers: Customers, total: int, seed: int) -> tuple[Site, ...]:
+def scaled(sites: Sequence[Site], customers: StudyCustomers, total: int, seed: int) -> tuple[Site, ...]:
     """The sites, with `total` vehicles among their pooled fleets in the proportions of their classes."""
     fleets = [customers.classes[site.site_class].ev_fleet for site in sites]
     vehicles = np.array([fleet.vehicles if fleet else 0 for fleet in fleets], dtype=np.int64)

@@ -5,10 +5,8 @@ from dataclasses import dataclass, field
 
 from feederlab.core.errors import Problems
 from feederlab.hardware.credentials import read_password, server_context
-from feederlab.hardware.deadline import deadline_s
 from feederlab.hardware.device import within
-from feederlab.hardware.extra import require_extra
-from feederlab.hardware.keys import Hardware
+from feederlab.hardware.keys import Hardware, deadline_s, require_extra
 from feederlab.hardware.profiles import RESOLUTION
 from feederlab.hardware.register_map import RegisterMap, Registers, read_register_map
 from feederlab.inputs.document import StudyDocument

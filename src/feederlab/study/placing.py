@@ -14,11 +14,12 @@ from feederlab.customers.sites import Site
 from feederlab.engines.gridlabd.glm.model import Glm, fresh_name
 from feederlab.engines.gridlabd.metering import find_consumers, find_customers
 from feederlab.engines.gridlabd.wiring import BUS_CLASSES, conductors, trace_wiring
+from feederlab.engines.pandapower.net import Net
 from feederlab.inputs.document import StudyDocument
 from feederlab.inputs.sites import SiteRow, read_sites
 from feederlab.network.layout import SPLIT_PHASE
 from feederlab.study.fleet_sizes import scaled
-from feederlab.study.schema import Customers, EvFleet, ListedSite
+from feederlab.study.schema import EvFleet, ListedSite, StudyCustomers
 
 MOST_SUGGESTIONS = 20  # each one compares against every bus
 _NO_FLEET = EvFleet(vehicles=0, charger_kw=1, daily_kwh=0, window="00:00-24:00")
@@ -73,7 +74,7 @@ def listed_sites(sites: Path | list[ListedSite], document: StudyDocument) -> lis
 
 
 def place_sites(
-    rows: list[SiteRow], customers: Customers, seed: int, finder: Finder, document: StudyDocument
+    rows: list[SiteRow], customers: StudyCustomers, seed: int, finder: Finder, document: StudyDocument
 ) -> dict[Site, Place]:
     """The listed sites, then those placed by rule, each with the line that asks for it."""
     problems = Problems()
@@ -109,7 +110,7 @@ def place_sites(
 
 def _placed_by_rule(
     listed: list[tuple[SiteRow, str]],
-    customers: Customers,
+    customers: StudyCustomers,
     seed: int,
     finder: Finder,
     document: StudyDocument,
@@ -132,7 +133,7 @@ def _placed_by_rule(
     return placed
 
 
-def _building_owners(placed: list[tuple[SiteRow, str]], customers: Customers) -> dict[str, SiteRow]:
+def _building_owners(placed: list[tuple[SiteRow, str]], customers: StudyCustomers) -> dict[str, SiteRow]:
     """A building is billed once: to the site that shares its meter, or else to the first one there."""
     problems = Problems()
     sharing: dict[str, SiteRow] = {}
@@ -148,7 +149,7 @@ def _building_owners(placed: list[tuple[SiteRow, str]], customers: Customers) ->
     return {meter: row for row, meter in reversed(placed)} | sharing
 
 
-def _site(row: SiteRow, meter: str, customers: Customers, has_building: bool) -> Site:
+def _site(row: SiteRow, meter: str, customers: StudyCustomers, has_building: bool) -> Site:
     site_class = customers.classes[row.site_class]
     fleet = site_class.ev_fleet or _NO_FLEET
     return Site(
@@ -165,3 +166,22 @@ def _site(row: SiteRow, meter: str, customers: Customers, has_building: bool) ->
         has_devices=site_class.has_devices,
         income_per_year=site_class.income_per_year,
     )
+
+
+class BusFinder:
+    def __init__(self, net: Net) -> None:
+        self._in_service, self._all = net.layout.index_of, set(net.tables.bus["name"])
+        self.consumers = [name for name, kva in zip(self._in_service, net.load_kva, strict=True) if kva]
+        self._misses = 0
+
+    def find(self, name: str, place: Place | None) -> str:
+        if name in self._in_service:
+            return name
+        if name in self._all:
+            raise InputError.at(place, f"the bus {name!r} is out of service")
+        self._misses += 1
+        hint = suggestion(name, self._in_service) if self._misses <= MOST_SUGGESTIONS else ""
+        raise InputError.at(place, f"the feeder has no bus {name!r}{hint}")
+
+    def service(self, meter: str) -> str:
+        return "three-phase"

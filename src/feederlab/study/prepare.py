@@ -10,15 +10,18 @@ from feederlab.core.arrays import Complexes
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import Place, Problems
 from feederlab.core.window import Window
-from feederlab.engines.base import Ratings, Survey
+from feederlab.engines.base import BaseCaseFlow, Ratings
 from feederlab.engines.choice import check_agreement, check_model
 from feederlab.engines.gridlabd.base_case import survey_feeder
 from feederlab.engines.gridlabd.glm.read import search_folders
+from feederlab.engines.gridlabd.topology import glm_topology
 from feederlab.engines.gridlabd.working_copy import WorkingCopy, make_working_copy
 from feederlab.engines.pandapower.base_case import NetCopy, survey_net
+from feederlab.engines.pandapower.topology import net_topology
 from feederlab.inputs.limits import STEP_VALUES, require_within
 from feederlab.network.estimator import StoredEstimator, VoltageEstimator
 from feederlab.network.layout import Layout
+from feederlab.network.topology import Topology
 from feederlab.simulation.setup import Inputs, Setup
 from feederlab.study.notes import study_notes
 from feederlab.study.resolve import ResolvedStudy
@@ -31,7 +34,7 @@ _AGREEMENT_PU = 5e-5
 class PreparedStudy:
     resolved: ResolvedStudy
     copy: WorkingCopy | NetCopy
-    survey: Survey
+    survey: BaseCaseFlow
     inputs: Inputs
     notes: list[str]
     """What the user should know, short of an error."""
@@ -122,7 +125,9 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False, fas
     return PreparedStudy(resolved, copy, survey, inputs, notes, _estimators(resolved, layout, notes), fast)
 
 
-def survey_copy(copy: WorkingCopy | NetCopy, calendar: Calendar, driven_kva: Complexes, timeout_s: float) -> Survey:
+def survey_copy(
+    copy: WorkingCopy | NetCopy, calendar: Calendar, driven_kva: Complexes, timeout_s: float
+) -> BaseCaseFlow:
     """`survey_feeder` for either kind of feeder. pandapower's iterations are bounded, so it needs no deadline."""
     if isinstance(copy, NetCopy):
         return survey_net(copy, calendar, driven_kva)
@@ -167,10 +172,10 @@ def _driven_kva(resolved: ResolvedStudy, layout: Layout, steps: int) -> Complexe
 
 def _survey(
     resolved: ResolvedStudy, copy: WorkingCopy | NetCopy, driven_kva: Complexes, first_step_only: bool
-) -> tuple[Survey, bool]:
+) -> tuple[BaseCaseFlow, bool]:
     """With whether it is of the whole period: not if the planning model tells just as well what happens without EVs."""
 
-    def survey(steps: int | None) -> Survey:
+    def survey(steps: int | None) -> BaseCaseFlow:
         return survey_copy(copy, resolved.calendar, driven_kva[:steps], resolved.study.run.stall_timeout)
 
     if first_step_only:
@@ -180,12 +185,12 @@ def _survey(
     return survey(None), True
 
 
-def _agrees(survey: Survey) -> bool:
+def _agrees(survey: BaseCaseFlow) -> bool:
     error_pu = survey.planning_error_pu()
     return error_pu is not None and error_pu <= _AGREEMENT_PU
 
 
-def _check_survey(resolved: ResolvedStudy, survey: Survey) -> None:
+def _check_survey(resolved: ResolvedStudy, survey: BaseCaseFlow) -> None:
     problems = Problems()
     for site, place in resolved.sites.items():
         if site.meter not in survey.layout.index_of:
@@ -198,3 +203,13 @@ def _check_survey(resolved: ResolvedStudy, survey: Survey) -> None:
                 "`lasso` needs no model",
             )
     problems.raise_if_any()
+
+
+def topology_of(prepared: PreparedStudy) -> Topology:
+    copy, setup = prepared.copy, prepared.inputs.setup
+    feeder = net_topology(copy.net) if isinstance(copy, NetCopy) else glm_topology(copy.glm, copy.wiring)
+    return replace(
+        feeder,
+        bus_of_meter={meter.name: feeder.bus_of_meter[meter.name] for meter in setup.layout.meters},
+        meter_of_site={site.name: site.meter for site in setup.sites},
+    )

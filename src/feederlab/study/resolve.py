@@ -20,13 +20,12 @@ from feederlab.inputs.document import StudyDocument
 from feederlab.inputs.prices import Prices, read_prices
 from feederlab.inputs.sources import PowerSource, PriceSource
 from feederlab.strategies.choice import choose_strategy
-from feederlab.study.bus_finder import BusFinder
 from feederlab.study.consistency import check_federates, check_ratings, check_strategy, check_windows
 from feederlab.study.equipping import Equipped, read_equipment
 from feederlab.study.hardware_checks import CheckedHardware, check_hardware
-from feederlab.study.placing import Finder, MeterFinder, listed_sites, place_sites
+from feederlab.study.placing import BusFinder, Finder, MeterFinder, listed_sites, place_sites
 from feederlab.study.retail import RetailTerms, read_retail
-from feederlab.study.schema import Customers, Feeder, Labelled, Period, Sites, Study
+from feederlab.study.schema import Feeder, Labelled, Period, Sites, Study, StudyCustomers
 from feederlab.study.series import MeterSeries, read_meter_series, read_profile_kw
 
 _Part = TypeVar("_Part")
@@ -208,7 +207,7 @@ def _sites(study: Study | None, finder: Finder | None, document: StudyDocument) 
     sites_type: Any = Sites
     listed = study.customers.sites if study else _sound_part(document, sites_type, "customers", "sites")
     rows = listed_sites(listed or [], document)
-    customers = study.customers if study else _sound_part(document, Customers, "customers")
+    customers = study.customers if study else _sound_part(document, StudyCustomers, "customers")
     if finder and customers:
         return place_sites(rows, customers, study.seed if study else 0, finder, document)
     problems = Problems()

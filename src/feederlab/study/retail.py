@@ -8,7 +8,7 @@ from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError, Place, Problem, Problems
 from feederlab.customers.sites import Site
 from feederlab.inputs.document import StudyDocument
-from feederlab.strategies.tariff import Tariff as TariffStrategy
+from feederlab.strategies.tariff import TariffStrategy
 from feederlab.study.schema import CustomerClass, Labelled, Study
 from feederlab.tariffs.charges import EnergyRate
 from feederlab.tariffs.choice import ALL_CLASSES, TariffChoice
@@ -31,7 +31,7 @@ class RetailTerms:
 def read_retail(
     study: Study, entries: list[Labelled], sites: Collection[Site], calendar: Calendar, document: StudyDocument
 ) -> RetailTerms:
-    problems, reader = Problems(), _Reader(study, document)
+    problems, reader = Problems(), _TariffReader(study, document)
     used = dict.fromkeys(site.site_class for site in sites)
     for entry in (entry for entry in entries if not entry.strategy.sets_prices):
         with problems.gathering():
@@ -44,7 +44,7 @@ def read_retail(
     return RetailTerms(terms.by_label, list(dict.fromkeys(terms.files)), list(dict.fromkeys(terms.notes)))
 
 
-class _Reader:
+class _TariffReader:
     def __init__(self, study: Study, document: StudyDocument) -> None:
         self._study, self._document, self.terms = study, document, RetailTerms()
         self._read: dict[TariffChoice, Tariff] = {}

@@ -24,7 +24,7 @@ from feederlab.core.spec import OneOrMore, Seconds, Share, Spec, StudyFile, Stud
 from feederlab.core.window import PEAK_HOURS, WindowText
 from feederlab.customers.model import ChosenModel
 from feederlab.engines.gridlabd.glm.guards import Allowed, Kept
-from feederlab.engines.pandapower.cases import TEST_CASES
+from feederlab.engines.pandapower.net import TEST_CASES
 from feederlab.hardware.keys import Hardware
 from feederlab.inputs.sessions.source import RecordSource
 from feederlab.inputs.sources import PowerSource, PriceSource
@@ -163,7 +163,7 @@ class Placement(Spec):
     service: Literal["any", "three-phase", "split-phase", "other"] = "any"
 
 
-class Customers(Spec):
+class StudyCustomers(Spec):
     classes: dict[str, CustomerClass] = Field(default_factory=dict)
     sites: Sites = Field(default_factory=list)
     place: OneOrMore[Placement] = Field(default_factory=list)
@@ -204,7 +204,7 @@ class Study(Spec):
     feeder: Feeder
     limits: Limits = Limits()
     prices: PriceSource
-    customers: Customers = Customers()
+    customers: StudyCustomers = StudyCustomers()
     forecast: Forecast = Forecast()
     meter_errors: MeterErrors = MeterErrors()
     prorate_bills: bool = False

@@ -10,7 +10,7 @@ import numpy as np
 
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError
-from feederlab.engines.base import Survey
+from feederlab.engines.base import BaseCaseFlow
 from feederlab.engines.gridlabd.base_case import survey_feeder
 from feederlab.engines.gridlabd.clock import SETTLING_S
 from feederlab.engines.gridlabd.glm.model import Glm
@@ -37,7 +37,7 @@ _ZONES_WITH_DAYLIGHT_TIME = {
 @dataclass(frozen=True)
 class Snapshot:
     copy: WorkingCopy
-    survey: Survey
+    survey: BaseCaseFlow
     calendar: Calendar
     names_its_zone: bool
 

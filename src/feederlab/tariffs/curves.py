@@ -1,10 +1,10 @@
-"""Load-responsive prices: a price that rises in a straight line with the energy bought in the step."""
+"""Load-responsive prices, which rise in a straight line with the energy bought in a step, and their bills."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from feederlab.core.arrays import Floats
+from feederlab.core.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
@@ -30,3 +30,24 @@ class PriceCurves:
 def convert_alpha(alpha: Floats, from_interval_s: float, to_interval_s: float) -> Floats:
     """The slope that gives a steady load the same price when it is billed over another interval."""
     return alpha * from_interval_s / to_interval_s
+
+
+@dataclass(frozen=True)
+class Charges:
+    """Per site."""
+
+    energy_cost: Floats
+    """At the market price."""
+    alpha_cost: Floats
+    """All that the price curves add to that: their slopes, and any lift of beta."""
+
+
+def charges(
+    prices: PriceCurves, market_per_kwh: Floats, ev_kwh: Floats, building_kwh: Floats, shares_meter: Bools
+) -> Charges:
+    """Arrays have a row per site and a column per step. A building on a meter of its own pays the market price."""
+    on_curve_kwh = ev_kwh + building_kwh * shares_meter[:, None]
+    return Charges(
+        energy_cost=(market_per_kwh * (ev_kwh + building_kwh)).sum(axis=1),
+        alpha_cost=((prices.beta - market_per_kwh + prices.alpha * on_curve_kwh) * on_curve_kwh).sum(axis=1),
+    )

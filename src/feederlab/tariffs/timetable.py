@@ -16,7 +16,7 @@ from feederlab.inputs.sources import PriceSource
 from feederlab.inputs.tabular.zones import DAY_S
 from feederlab.tariffs import times
 from feederlab.tariffs.charges import Amount, DemandCharge, EnergyRate, Lrp
-from feederlab.tariffs.coverage import Coverage, boundaries_min
+from feederlab.tariffs.checks import Coverage, boundaries_min
 from feederlab.tariffs.pieces import Pieces, numbered
 from feederlab.tariffs.tariff import Tariff
 from feederlab.tariffs.terms import DemandTerm, EnergyTerm, LrpTerm, Month, Tiers, Windows

@@ -12,7 +12,7 @@ from feederlab.core.arrays import Bools, Ints
 from feederlab.core.errors import InputError, Place, Problem
 from feederlab.tariffs.tariff import Tariff
 from feederlab.tariffs.times import MONTHS
-from feederlab.tariffs.urdb_records import Record, Structure, Tier
+from feederlab.tariffs.urdb_records import Structure, Tier, UrdbRecord
 
 Keys = dict[str, Any]
 
@@ -38,7 +38,7 @@ _NO_CHARGE = {
 _WHO_MAY_JOIN = ("peakkw", "voltage")
 
 
-def tariff_from_urdb(record: Record, path: Path) -> Tariff:
+def tariff_from_urdb(record: UrdbRecord, path: Path) -> Tariff:
     """`path` is for messages. Each month becomes a season, and periods are numbered from 1."""
     importer = _Importer(record, Place(path))
     keys = {
@@ -58,7 +58,7 @@ def tariff_from_urdb(record: Record, path: Path) -> Tariff:
 
 
 class _Importer:
-    def __init__(self, record: Record, place: Place) -> None:
+    def __init__(self, record: UrdbRecord, place: Place) -> None:
         self._record, self._place = record, place
         self._nets_monthly = record.dgrules == "net metering" or (record.dgrules is None and record.usenetmetering)
         self.not_billed: list[str] = []
@@ -227,7 +227,7 @@ def _given(**keys: object) -> Keys:
     return {key: value for key, value in keys.items() if value}
 
 
-def _unread_fields(record: Record) -> Iterator[str]:
+def _unread_fields(record: UrdbRecord) -> Iterator[str]:
     for field, value in (record.model_extra or {}).items():
         is_zero = not any(value) if isinstance(value, list) else not value
         if not (is_zero or field in _NO_CHARGE or field.startswith(_WHO_MAY_JOIN) or field.endswith("comments")):

@@ -42,7 +42,7 @@ Structure = list[Annotated[list[Tier], Field(min_length=1)]]
 """The tiers of each period."""
 
 
-class Record(_Fields):
+class UrdbRecord(_Fields):
     label: _Text | None = None
     name: _Text | None = None
     utility: _Text | None = None
@@ -83,7 +83,7 @@ class Record(_Fields):
         return has_begun and (self.enddate is None or last <= self.enddate.date())
 
 
-def read_record(path: Path, choice: Choice = None) -> Record:
+def read_record(path: Path, choice: Choice = None) -> UrdbRecord:
     """A file's only record, whatever its dates, or the chosen one of several."""
     records = _read_records(path)
     if len(records) == 1 and (choice is None or isinstance(choice, date | tuple)):
@@ -101,7 +101,7 @@ def read_record(path: Path, choice: Choice = None) -> Record:
     raise InputError.at(Place(path), f"{cause}; choose one {how}, by number, label or date:{listed}")
 
 
-def _is_chosen(record: Record, number: int, choice: Choice) -> bool:
+def _is_chosen(record: UrdbRecord, number: int, choice: Choice) -> bool:
     if isinstance(choice, str) and "-" in choice:
         with suppress(ValueError):
             choice = date.fromisoformat(choice.strip())
@@ -112,7 +112,7 @@ def _is_chosen(record: Record, number: int, choice: Choice) -> bool:
     return choice is not None and str(choice).strip() in (str(number), record.label)
 
 
-def _read_records(path: Path) -> list[Record]:
+def _read_records(path: Path) -> list[UrdbRecord]:
     """From the API's `items`, a bare list or one bare record."""
     data = _read_json(path)
     items = data.get("items", [data]) if isinstance(data, dict) else data
@@ -121,7 +121,7 @@ def _read_records(path: Path) -> list[Record]:
     records = []
     for number, item in enumerate(items, 1):
         try:
-            records.append(Record.model_validate(item))
+            records.append(UrdbRecord.model_validate(item))
         except ValidationError as error:
             which = f"record {number}: " if len(items) > 1 else ""
             causes = [f"{which}{_field(each['loc'])}: {each['msg']}" for each in error.errors()]

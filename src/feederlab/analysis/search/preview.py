@@ -9,7 +9,7 @@ import pandas as pd
 
 from feederlab.core.arrays import Floats
 from feederlab.core.errors import InputError, RunError
-from feederlab.network.time_varying import NetworkOutlook
+from feederlab.network.time_varying import TimeVaryingNetwork
 from feederlab.results.outcome import Outcome
 from feederlab.results.violations import State, excesses, violation_rows
 from feederlab.simulation.dso import Operator, Supplies
@@ -17,7 +17,7 @@ from feederlab.simulation.host import SiteHost
 from feederlab.simulation.setup import Inputs
 from feederlab.simulation.without_evs import anchored_outlook, without_evs
 from feederlab.strategies.base import MeterHistory
-from feederlab.strategies.tariff import Tariff
+from feederlab.strategies.tariff import TariffStrategy
 from feederlab.study.fleet_sizes import scaled
 from feederlab.study.prepare import PreparedStudy, survey_copy
 from feederlab.study.resolve import ResolvedStudy
@@ -41,7 +41,9 @@ class Preview:
     def __init__(self, prepared: PreparedStudy) -> None:
         assert prepared.survey.circuit
         self._prepared, self._inputs = prepared, prepared.inputs
-        self._network = NetworkOutlook.of(prepared.survey.circuit, prepared.survey.layout.base_v, self._inputs.settings)
+        self._network = TimeVaryingNetwork.of(
+            prepared.survey.circuit, prepared.survey.layout.base_v, self._inputs.settings
+        )
         self._day = cache(self._prepare_day)
 
     def run(self, entry: Labelled, vehicles: int | None = None, *, until_broken: bool = False) -> Outcome:
@@ -80,7 +82,7 @@ class Preview:
 
     def _host(self, entry: Labelled, inputs: Inputs) -> "SiteHost | RetailHost":
         resolved, setup, everyone = self._prepared.resolved, inputs.setup, slice(None)
-        if isinstance(entry.strategy, Tariff) and setup.sites:
+        if isinstance(entry.strategy, TariffStrategy) and setup.sites:
             from feederlab.simulation.retail_host import RetailHost  # here, since cvxpy is slow to import
 
             retail = resolved.retail.by_label[entry.label]
@@ -120,5 +122,5 @@ class Preview:
 class _Day:
     steps: slice
     times: pd.DatetimeIndex
-    network: NetworkOutlook
+    network: TimeVaryingNetwork
     without_evs: State

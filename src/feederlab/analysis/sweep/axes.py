@@ -1,4 +1,4 @@
-"""Reads a sweep file's axes: what each one sets, and its values."""
+"""The keys of a sweep file, and its axes: what each one sets, and its values. See docs/sweeps.md."""
 
 import glob
 import math
@@ -8,16 +8,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError, field_validator
 
-from feederlab.analysis.sweep.schema import NamedValue
 from feederlab.core.errors import InputError, Place, Problems, suggestion
-from feederlab.core.spec import StudyFile
+from feederlab.core.spec import OneOrMore, Spec, StudyFile
 from feederlab.inputs.document import StudyDocument
 from feederlab.results.folder import ResultFolder, StrategyFolder
 
+SWEEP_FORMAT = 1
 STUDY, FEEDER, FLEET_SCALE, EV_TARIFF = "study", "feeder", "fleet_scale", "ev_tariff"
 SHORT_NAMES = {
     FEEDER: "feeder.glm",
@@ -28,6 +28,28 @@ SHORT_NAMES = {
 """The axes that are not written as the study's own key, and the key that each one sets."""
 
 _MOST_SCALE = 1e6
+
+
+class NamedValue(Spec):
+    """A value of an axis, and what the table calls it."""
+
+    label: Annotated[str, Field(min_length=1)]
+    value: Any
+
+
+class SweepKeys(Spec):
+    format_version: int = SWEEP_FORMAT
+    name: str | None = None
+    study: Annotated[OneOrMore[Annotated[str, Field(min_length=1)]], Field(min_length=1)]
+    strategies: OneOrMore[str] = Field(default_factory=list)
+    vary: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("format_version")
+    @classmethod
+    def _known_format(cls, version: int) -> int:
+        if version != SWEEP_FORMAT:
+            raise ValueError(f"this feederlab reads version {SWEEP_FORMAT}; a later one may read this sweep")
+        return version
 
 
 @dataclass(frozen=True)

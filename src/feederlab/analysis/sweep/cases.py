@@ -9,10 +9,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from feederlab.analysis.sweep.axes import FLEET_SCALE, Axis, Value, read_axes, read_studies
+from feederlab.analysis.sweep.axes import FLEET_SCALE, Axis, SweepKeys, Value, read_axes, read_studies
 from feederlab.analysis.sweep.checks import CaseChecker, check_tariff_axes
 from feederlab.analysis.sweep.editing import EditedStudy
-from feederlab.analysis.sweep.schema import SweepKeys
 from feederlab.core.errors import InputError, Problem, Problems, suggestion
 from feederlab.inputs.document import StudyDocument
 from feederlab.study.resolve import ResolvedStudy, chosen_strategies, resolve_study, with_unlisted
@@ -23,7 +22,7 @@ _MOST_PROBLEMS = 50
 
 
 @dataclass(frozen=True)
-class Case:
+class SweepCase:
     id: str
     """A digest of all that is set for it, so the same wherever it stands in the sweep."""
     labels: dict[str, str]
@@ -46,21 +45,21 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     path: Path
     name: str
     axes: list[Axis]
     """The studies first."""
-    cases: list[Case]
+    cases: list[SweepCase]
     """The last axis changes fastest."""
 
-    def title(self, case: Case) -> str:
+    def title(self, case: SweepCase) -> str:
         """What sets it apart from the other cases."""
         varied = [axis for axis in self.axes if len(axis.values) > 1] or self.axes[:1]
         return ", ".join(f"{axis.name} {case.labels[axis.name]}" for axis in varied)
 
 
-def read_sweep(path: Path, engine: str = "gridlabd", shipped: Mapping[str, Path] | None = None) -> Plan:
+def read_sweep(path: Path, engine: str = "gridlabd", shipped: Mapping[str, Path] | None = None) -> SweepPlan:
     """`shipped` are the studies that go by a bare name. A fault that many cases share is raised once."""
     document = StudyDocument.read(path, "sweep", "`study:` and `vary:`")
     if "period" in document.data and "study" not in document.data:
@@ -80,7 +79,7 @@ def read_sweep(path: Path, engine: str = "gridlabd", shipped: Mapping[str, Path]
             expansion.add({studies.name: study.label}, study)
     if expansion.problems:
         raise InputError(*expansion.problems.values())
-    return Plan(path.resolve(), keys.name or path.stem, [studies, *axes], expansion.cases)
+    return SweepPlan(path.resolve(), keys.name or path.stem, [studies, *axes], expansion.cases)
 
 
 def _check_strategy_axes(axes: list[Axis], labels: list[str]) -> None:
@@ -98,7 +97,7 @@ class _Expansion:
     def __init__(self, sweep: StudyDocument, labels: Sequence[str], axes: list[Axis], engine: str) -> None:
         self._sweep, self._labels, self._axes, self._engine = sweep, labels, axes, engine
         self._checker = CaseChecker()
-        self.cases: list[Case] = []
+        self.cases: list[SweepCase] = []
         self.problems: dict[object, Problem] = {}
 
     def add(self, labels: dict[str, str], study: Value) -> None:
@@ -125,7 +124,7 @@ class _Expansion:
                 raise InputError.at(self._sweep.place("strategies", index), message)
         return EditedStudy.of(document, study, self._sweep.folder)
 
-    def _case(self, document: EditedStudy, labels: dict[str, str], chosen: list[tuple[Axis, Value]]) -> Case:
+    def _case(self, document: EditedStudy, labels: dict[str, str], chosen: list[tuple[Axis, Value]]) -> SweepCase:
         scale = next((value for axis, value in chosen if axis.name == FLEET_SCALE), None)
         for axis, value in sorted(chosen, key=lambda pair: len(pair[0].keys)):  # a section before a key within it
             document = document if value is scale else document.with_value(axis, value)
@@ -135,7 +134,7 @@ class _Expansion:
         self._checker.check(study, entries, document, scale.place if scale else None)
         fleet_scale = scale.content if scale else 1.0
         identity = _digest([_settings(study, entries), fleet_scale, self._engine], self._sweep.folder)
-        return Case(identity, labels, document, tuple(entry.label for entry in entries), fleet_scale, self._engine)
+        return SweepCase(identity, labels, document, tuple(entry.label for entry in entries), fleet_scale, self._engine)
 
     def _note(self, error: InputError, study: str | None = None) -> None:
         """A line of the sweep file may fail in many studies and classes, and only the first of them is named."""

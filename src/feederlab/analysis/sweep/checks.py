@@ -6,7 +6,7 @@ from feederlab.analysis.sweep.axes import Axis
 from feederlab.core.errors import InputError, Place, Problems
 from feederlab.core.outside import Launched
 from feederlab.inputs.document import StudyDocument
-from feederlab.strategies.tariff import Tariff
+from feederlab.strategies.tariff import TariffStrategy
 from feederlab.study.consistency import check_strategy, check_windows
 from feederlab.study.retail import read_chosen_tariff
 from feederlab.study.schema import Labelled, Study
@@ -47,7 +47,7 @@ def check_tariff_axes(axes: list[Axis], study: Study, entries: list[Labelled]) -
     """A strategy's own tariff wins over a class's, so the table would name one that was not in force."""
     for axis in (axis for axis in axes if axis.keys[:2] == ("customers", "classes") and axis.keys[-1] in _TARIFF_KEYS):
         key, classes = axis.keys[-1], study.customers.classes if axis.keys[2] == "*" else [axis.keys[2]]
-        for entry in (entry for entry in entries if isinstance(entry.strategy, Tariff)):
+        for entry in (entry for entry in entries if isinstance(entry.strategy, TariffStrategy)):
             if {ALL_CLASSES, *classes} & set(getattr(entry.strategy, key) or ()):
                 message = f"{entry.label} has a {key} of its own; vary strategies.{entry.label}.{key} instead"
                 raise InputError.at(axis.place, f"{axis.name}: {message}")
@@ -58,7 +58,7 @@ def _tariffs(study: Study, entries: list[Labelled]) -> Iterator[tuple[TariffChoi
         for name, site_class in study.customers.classes.items():
             if choice := getattr(site_class, key):
                 yield choice, ("customers", "classes", name, key)
-        for entry in (entry for entry in entries if isinstance(entry.strategy, Tariff)):
+        for entry in (entry for entry in entries if isinstance(entry.strategy, TariffStrategy)):
             for choice in (getattr(entry.strategy, key) or {}).values():
                 yield choice, ("strategies", study.strategies.index(entry), entry.strategy.name, key)
 

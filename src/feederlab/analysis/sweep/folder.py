@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from feederlab.analysis.sweep.record import Record
+from feederlab.analysis.sweep.record import CaseRecord
 from feederlab.core.errors import InputError, Place
 from feederlab.results.folder import ResultFolder, write_json
 
@@ -107,13 +107,13 @@ class SweepFolder:
         yield draft
         draft.replace(path)
 
-    def read_record(self, case: str) -> Record | None:
+    def read_record(self, case: str) -> CaseRecord | None:
         """None also if it is damaged, so that the case is run again."""
         with suppress(OSError, ValueError):
-            return Record.model_validate_json(self._record(case).read_bytes())
+            return CaseRecord.model_validate_json(self._record(case).read_bytes())
         return None
 
-    def write_record(self, case: str, record: Record, results: Path | None = None) -> None:
+    def write_record(self, case: str, record: CaseRecord, results: Path | None = None) -> None:
         """`results` is moved to where the case's results are kept. The record comes last, and vouches for them."""
         self._record(case).unlink(missing_ok=True)
         kept = self.kept(case)

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from feederlab.analysis.tariff_design.community import Outcome
+from feederlab.analysis.tariff_design.community import CommunityOutcome
 from feederlab.analysis.tariff_design.household import HouseholdProgram
 from feederlab.analysis.tariff_design.model import RECOVERY_TOLERANCE
 from feederlab.analysis.tariff_design.solvers import solve_afresh
@@ -41,7 +41,7 @@ class Certificate:
         return "certified" if self.is_proven else "unproven"
 
 
-def certify(outcome: Outcome) -> Certificate:
+def certify(outcome: CommunityOutcome) -> Certificate:
     scenario, charges, plans, figures = outcome.scenario, outcome.charges, [], []
     is_refuted, is_proven = False, True
     for member, given in zip(scenario.members, outcome.plans, strict=True):
@@ -55,7 +55,7 @@ def certify(outcome: Outcome) -> Certificate:
         violation_kw = np.concatenate([np.abs(program.matrix @ x - program.rhs), program.lower - x, x - program.upper])
         overlap_kw = np.minimum(x[program.charges], x[program.discharges]).max(initial=0)
         figures.append((regret, violation_kw.max(), overlap_kw))
-    checked = Outcome(scenario, charges, tuple(plans))
+    checked = CommunityOutcome(scenario, charges, tuple(plans))
     recovery_error = (checked.network_revenue - checked.network_cost) / max(checked.network_cost, 0.01)
     max_regret, max_violation_kw, max_overlap_kw = np.max(figures, axis=0).tolist()
     return Certificate(recovery_error, max_regret, max_violation_kw, max_overlap_kw, is_refuted, is_proven)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from feederlab.analysis.tariff_design.household import Plan
-from feederlab.analysis.tariff_design.model import Charges, Scenario
+from feederlab.analysis.tariff_design.household import HouseholdPlan
+from feederlab.analysis.tariff_design.model import NetworkCharges, Scenario
 from feederlab.analysis.tariff_design.responses import Responders
 from feederlab.analysis.tariff_design.schema import Ties
 from feederlab.analysis.tariff_design.solvers import WarmSolver
@@ -17,10 +17,10 @@ _PEAK_TIE_BREAK_PER_KW = 1e-3
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CommunityOutcome:
     scenario: Scenario
-    charges: Charges
-    plans: tuple[Plan, ...]
+    charges: NetworkCharges
+    plans: tuple[HouseholdPlan, ...]
     """One for each member."""
 
     @property
@@ -84,12 +84,12 @@ class Community:
         waiting = np.pad(waiting, (0, len(self._program.cost) - len(waiting)))
         self._costs: dict[Ties, Floats] = {"regulator": self._program.cost, "earliest": waiting}
 
-    def private_cost(self, charges: Charges) -> float:
+    def private_cost(self, charges: NetworkCharges) -> float:
         """What all households pay at their best, without the fixed charge. No tie changes it."""
         pairs = zip(self.scenario.members, self._responders, strict=True)
         return sum(member.count * responder.respond(charges).cost for member, responder in pairs)
 
-    def outcome(self, charges: Charges, ties: Ties | None = None) -> Outcome:
+    def outcome(self, charges: NetworkCharges, ties: Ties | None = None) -> CommunityOutcome:
         responses = [responder.respond(charges) for responder in self._responders]
         own_x = np.concatenate([response.x for response in responses])
         settled = np.flatnonzero(np.concatenate([response.settled for response in responses]))
@@ -101,23 +101,23 @@ class Community:
             program = program.closing(program.to_close(own_x, pairs))
         return self._outcome(charges, x)
 
-    def between(self, first: Outcome, second: Outcome, share: float) -> Outcome | None:
+    def between(self, first: CommunityOutcome, second: CommunityOutcome, share: float) -> CommunityOutcome | None:
         """At the second's charges, with `share` of its plans; or None, if a store would run both ways at once."""
         mixed = [a.x + share * (b.x - a.x) for a, b in zip(first.plans, second.plans, strict=True)]
         if any(model.program.overlaps(x).any() for model, x in zip(self._models, mixed, strict=True)):
             return None
         plans = tuple(model.plan(x) for model, x in zip(self._models, mixed, strict=True))
-        return Outcome(self.scenario, second.charges, plans)
+        return CommunityOutcome(self.scenario, second.charges, plans)
 
-    def learn(self, charges: Charges) -> bool:
+    def learn(self, charges: NetworkCharges) -> bool:
         """Whether any household found better directions for its stores at these charges."""
         improved = [responder.learn(replace(charges, fixed_per_year=0.0)) for responder in self._responders]
         return any(improved)
 
     def planner_cost(self) -> float:
         """The total cost if the regulator could dictate every plan. No tariff does better."""
-        return self._outcome(Charges(), self._solver.solve(self._program)).total_cost
+        return self._outcome(NetworkCharges(), self._solver.solve(self._program)).total_cost
 
-    def _outcome(self, charges: Charges, x: Floats) -> Outcome:
+    def _outcome(self, charges: NetworkCharges, x: Floats) -> CommunityOutcome:
         plans = tuple(model.plan(x[columns]) for model, columns in zip(self._models, self._columns, strict=True))
-        return Outcome(self.scenario, charges, plans)
+        return CommunityOutcome(self.scenario, charges, plans)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import yaml
 
-from feederlab.analysis.tariff_design.community import Outcome
-from feederlab.analysis.tariff_design.household import Plan
-from feederlab.analysis.tariff_design.model import HOURS_PER_DAY, Charges, Member, Rate, Rules, Scenario
+from feederlab.analysis.tariff_design.community import CommunityOutcome
+from feederlab.analysis.tariff_design.household import HouseholdPlan
+from feederlab.analysis.tariff_design.model import HOURS_PER_DAY, Member, NetworkCharges, Rate, Rules, Scenario
 from feederlab.analysis.tariff_design.scenarios import file_names
 from feederlab.study.schema import Study
 from feederlab.tariffs.charges import Amount, DemandCharge, EnergyRate
@@ -27,7 +27,9 @@ def tariff_files(rates: list[str]) -> dict[str, str]:
     return {rate: f"tariff-{name}.yaml" for rate, name in file_names(rates).items()}
 
 
-def write_for_studies(outcome: Outcome, name: str, files: dict[str, str], folder: Path, study: Study | None) -> None:
+def write_for_studies(
+    outcome: CommunityOutcome, name: str, files: dict[str, str], folder: Path, study: Study | None
+) -> None:
     """`files` names each rate's tariff file. With a study, a copy of it gets these customers and strategies."""
     scenario = outcome.scenario
     folder.mkdir()
@@ -50,7 +52,7 @@ def write_for_studies(outcome: Outcome, name: str, files: dict[str, str], folder
         _write_yaml(keys | own, notes, folder / STUDY_FILE)
 
 
-def designed_tariff(rate: Rate, charges: Charges, rules: Rules, name: str) -> Tariff:
+def designed_tariff(rate: Rate, charges: NetworkCharges, rules: Rules, name: str) -> Tariff:
     """The retailer's rate with the network's charges on top. Like the design, it nets and measures by the hour."""
     keys: dict[str, Any] = {key: getattr(rate.tariff, key) for key in rate.tariff.model_fields_set}
     keys |= {"name": name, "netting": "1h"}
@@ -69,12 +71,12 @@ def designed_tariff(rate: Rate, charges: Charges, rules: Rules, name: str) -> Ta
     return Tariff(**keys)
 
 
-def study_notes(outcome: Outcome) -> list[str]:
+def study_notes(outcome: CommunityOutcome) -> list[str]:
     """Where a study of these customers will differ from the design."""
     return list(dict.fromkeys(_differences(outcome)))
 
 
-def _differences(outcome: Outcome) -> Iterator[str]:
+def _differences(outcome: CommunityOutcome) -> Iterator[str]:
     scenario = outcome.scenario
     yield "in a study each home has the feeder's load, and not the design's"
     if scenario.ties == "regulator":
@@ -91,11 +93,11 @@ def _differences(outcome: Outcome) -> Iterator[str]:
             yield f"a study cannot limit the exports of the EV alone, so that of {kind} may also feed the grid"
 
 
-def _has_own_supply(plan: Plan) -> bool:
+def _has_own_supply(plan: HouseholdPlan) -> bool:
     return max(plan.pv_kw, plan.battery_kwh) > _SMALLEST_SIZE
 
 
-def _customer_class(scenario: Scenario, member: Member, plan: Plan, files: dict[str, str]) -> dict[str, Any]:
+def _customer_class(scenario: Scenario, member: Member, plan: HouseholdPlan, files: dict[str, str]) -> dict[str, Any]:
     household, option = member.household, member.option
     keys: dict[str, Any] = {"tariff": files[option.rate.name]}
     if option.ev_rate:

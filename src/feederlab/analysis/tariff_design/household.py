@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feederlab.analysis.tariff_design.model import HOURS_PER_DAY, Charges, Days, Household, Option, Rules
+from feederlab.analysis.tariff_design.model import HOURS_PER_DAY, Days, Household, NetworkCharges, Option, Rules
 from feederlab.core.arrays import Floats, Ints
 from feederlab.customers.equipment import Storage, V2gFleet
 from feederlab.optimize.program import Builder, Program
@@ -16,7 +16,7 @@ _Term = tuple[Ints, ArrayLike]
 
 
 @dataclass(frozen=True)
-class Plan:
+class HouseholdPlan:
     """What one household buys and does. Its figures come from its flows, not from the solver's objective."""
 
     x: Floats
@@ -35,11 +35,11 @@ class Plan:
         """All but the network's charges."""
         return self.investment_cost + self.wear_cost + self.energy_cost
 
-    def network_bill(self, charges: Charges) -> float:
+    def network_bill(self, charges: NetworkCharges) -> float:
         """Equation 11."""
         return charges.per_kwh * self.billed_kwh + charges.per_kw_year * self.billed_kw + charges.fixed_per_year
 
-    def total_cost(self, charges: Charges) -> float:
+    def total_cost(self, charges: NetworkCharges) -> float:
         return self.own_cost + self.network_bill(charges)
 
 
@@ -78,17 +78,17 @@ class HouseholdProgram:
         self._billed_kwh[self.exports] = -rules.export_credit * self._weights
         self._billed_kw[peaks] = 1
 
-    def priced(self, charges: Charges) -> Program:
+    def priced(self, charges: NetworkCharges) -> Program:
         """Without the fixed charge, which no plan changes."""
         network = charges.per_kwh * self._billed_kwh + charges.per_kw_year * self._billed_kw
         return replace(self.program, cost=self.program.cost + network)
 
-    def plan(self, x: Floats) -> Plan:
+    def plan(self, x: Floats) -> HouseholdPlan:
         meters_kw, cost = x[self.imports] - x[self.exports], self.program.cost
         bought_kw, sold_kw = meters_kw.clip(min=0), (-meters_kw).clip(min=0)
         charged_kw = meters_kw.sum(axis=0, keepdims=True) if self.rules.combines_meters else meters_kw
         sizes = np.append(self._pv, self._battery_kwh)
-        return Plan(
+        return HouseholdPlan(
             x=x,
             meters_kw=meters_kw,
             pv_kw=float(x[sizes[0]]),

@@ -69,7 +69,7 @@ class Household:
 
 
 @dataclass(frozen=True)
-class Charges:
+class NetworkCharges:
     per_kwh: float = 0.0
     per_kw_year: float = 0.0
     fixed_per_year: float = 0.0
@@ -88,7 +88,7 @@ class Rules:
 
 
 @dataclass(frozen=True)
-class Grid:
+class GridConnection:
     sunk_per_year: float
     per_kw_year: float
     existing_kw: float = 0.0
@@ -111,9 +111,9 @@ class Member:
 class Scenario:
     members: tuple[Member, ...]
     days: Days
-    grid: Grid
+    grid: GridConnection
     rules: Rules
-    most: Charges
+    most: NetworkCharges
     """The highest allowed: 0 for a charge that the design lacks, and infinite for one without a limit."""
     ties: Ties = "regulator"
 

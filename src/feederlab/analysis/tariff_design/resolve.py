@@ -1,6 +1,6 @@
 """Reads a design's config and the files that it names, and checks them all before anything is solved."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,24 +8,24 @@ import numpy as np
 
 from feederlab.analysis.tariff_design.household import HouseholdProgram
 from feederlab.analysis.tariff_design.model import HOURS_PER_DAY, Days, Household, Option, Rate, Rules
-from feederlab.analysis.tariff_design.rates import hourly_rate
 from feederlab.analysis.tariff_design.schema import Config, HouseholdSpec, OptionSpec
 from feederlab.analysis.tariff_design.solvers import solve_afresh
 from feederlab.core.arrays import Floats
 from feederlab.core.calendar import Calendar
-from feederlab.core.errors import InputError, Problem, Problems, RunError, suggestion
+from feederlab.core.errors import InputError, Place, Problem, Problems, RunError, suggestion
 from feederlab.inputs.document import StudyDocument
 from feederlab.inputs.power import read_power
 from feederlab.inputs.tabular.table import listing
 from feederlab.study.devices import SitePower
 from feederlab.tariffs.files import find_tariff, read_tariff
 from feederlab.tariffs.tariff import Tariff
+from feederlab.tariffs.timetable import Timetable
 
 _MOST_PV_KW_PER_KW = 1.5
 
 
 @dataclass(frozen=True)
-class Case:
+class DesignCase:
     name: str
     config: Config
     days: Days
@@ -35,7 +35,7 @@ class Case:
     notes: list[str]
 
 
-def read_case(path: Path) -> Case:
+def read_case(path: Path) -> DesignCase:
     document = StudyDocument.read(path, "design config", "`households:` and `designs:`")
     if "feeder" in document.data and "households" not in document.data:
         raise InputError.at(document.place("feeder"), "this is a study, for `feederlab run`, and not a design config")
@@ -53,7 +53,7 @@ class _Reader:
         self._notes: list[str] = []
         self._read: dict[SitePower, Floats] = {}
 
-    def case(self) -> Case:
+    def case(self) -> DesignCase:
         config, problems = self._config, self._problems
         self._check_days()
         self._check_names()
@@ -71,7 +71,7 @@ class _Reader:
         problems.raise_if_any()
         files = list(dict.fromkeys(file.resolve() for file in self._files))
         name = config.name or self._document.path.stem
-        return Case(name, config, self._days, rates, households, files, list(dict.fromkeys(self._notes)))
+        return DesignCase(name, config, self._days, rates, households, files, list(dict.fromkeys(self._notes)))
 
     def _check_days(self) -> None:
         days = self._days
@@ -184,3 +184,30 @@ def _lacking(household: HouseholdSpec, option: OptionSpec) -> str | None:
     if (option.v2g or option.v2h) and (household.ev is None or household.ev.discharge_kw == 0):
         return "an `ev` that can discharge"
     return "an `ev`" if option.ev_rate is not None and household.ev is None else None
+
+
+def hourly_rate(name: str, tariff: Tariff, days: Days, place: Place | None = None) -> Rate:
+    if refused := list(dict.fromkeys(_beyond_prices(tariff))):
+        message = f"a rate may hold only prices per kWh, and {name!r} has {', '.join(refused)}"
+        raise InputError.at(place, f"{message}; the design adds the network's charges")
+    import_per_kwh, export_per_kwh = np.zeros((2, len(days.dates), HOURS_PER_DAY))
+    for row, day in enumerate(days.dates):
+        for month in Timetable.over(tariff, Calendar(day, 1, 3600, days.timezone)).months:
+            for term in month.energy:
+                import_per_kwh[row] += term.kwh.T @ term.import_per_kwh
+                export_per_kwh[row] += term.kwh.T @ term.export_per_kwh
+    for row, hour in np.argwhere(export_per_kwh > import_per_kwh + 1e-12)[:1]:
+        message = f"under {name!r} an export earns more than an import costs, at {hour:02}:00 on {days.dates[row]}"
+        raise InputError.at(place, f"{message}; a household's program would buy and sell without end")
+    return Rate(name, tariff, import_per_kwh.ravel(), export_per_kwh.ravel())
+
+
+def _beyond_prices(tariff: Tariff) -> Iterator[str]:
+    for key in ("demand", "subscription", "fixed", "minimum", "lrp", "carry_credit_until"):
+        if getattr(tariff, key):
+            yield f"`{key}`"
+    for rate in (*tariff.energy, *tariff.surcharges):
+        if rate.tiers:
+            yield "`tiers`"
+        if (rate.netting or tariff.netting) == "month":
+            yield "`netting: month`"

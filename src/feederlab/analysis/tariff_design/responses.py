@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from feederlab.analysis.tariff_design.household import HouseholdProgram
-from feederlab.analysis.tariff_design.model import Charges, Days, Household, Option, Rules
+from feederlab.analysis.tariff_design.model import Days, Household, NetworkCharges, Option, Rules
 from feederlab.analysis.tariff_design.solvers import WarmSolver, solve_afresh
 from feederlab.core.arrays import Bools, Floats, Ints
 from feederlab.optimize.program import Program, one_way
@@ -38,7 +38,7 @@ class Responder:
         self._closings: list[Ints] = []
         self.respond = lru_cache(_REMEMBERED)(self._respond)
 
-    def learn(self, charges: Charges) -> bool:
+    def learn(self, charges: NetworkCharges) -> bool:
         """Whether other directions are better at these charges. If so, they are kept."""
         if not self._closings:
             return False
@@ -49,7 +49,7 @@ class Responder:
             self.respond.cache_clear()
         return is_better
 
-    def _respond(self, charges: Charges) -> Response:
+    def _respond(self, charges: NetworkCharges) -> Response:
         program = self.model.priced(charges)
         if not program.overlaps(x := self._solver.solve(program)).any():
             return self._response(program, x)

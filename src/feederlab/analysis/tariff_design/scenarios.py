@@ -8,8 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederlab.analysis.tariff_design.model import HOURS_PER_DAY, Charges, Grid, Member, Option, Rules, Scenario
-from feederlab.analysis.tariff_design.resolve import Case
+from feederlab.analysis.tariff_design.model import (
+    HOURS_PER_DAY,
+    GridConnection,
+    Member,
+    NetworkCharges,
+    Option,
+    Rules,
+    Scenario,
+)
+from feederlab.analysis.tariff_design.resolve import DesignCase
 from feederlab.analysis.tariff_design.schema import Config, DesignSpec
 
 _EXPORT_CREDITS = {"net": 1, "imports": 0, "both": -1}
@@ -42,7 +50,7 @@ def file_names(names: Iterable[str]) -> dict[str, str]:
     return safe
 
 
-def make_scenario(case: Case, labels: Labels, cheapest: Mapping[str, Option]) -> Scenario:
+def make_scenario(case: DesignCase, labels: Labels, cheapest: Mapping[str, Option]) -> Scenario:
     """A type that the adoption does not name takes its `cheapest` option."""
     config = case.config
     population, chosen = config.populations[labels.population], config.adoptions[labels.adoption]
@@ -52,7 +60,9 @@ def make_scenario(case: Case, labels: Labels, cheapest: Mapping[str, Option]) ->
         household = case.households[kind]
         option = next((each for each in household.options if each.name == chosen.get(kind)), cheapest[kind])
         members += [Member(household, option, count)] if count else []
-    grid = Grid((1 - share) * population.sunk_per_year, share * population.capacity_per_kw_year, population.existing_kw)
+    grid = GridConnection(
+        (1 - share) * population.sunk_per_year, share * population.capacity_per_kw_year, population.existing_kw
+    )
     peak_hours = (design.coincident_hours or _busiest_hour(members)) if design.peak == "coincident" else None
     rules = Rules(_EXPORT_CREDITS[design.net_metering], peak_hours, design.submeter_peak == "combined")
     return Scenario(tuple(members), case.days, grid, rules, _most(design), design.ties)
@@ -64,8 +74,8 @@ def _busiest_hour(members: list[Member]) -> str:
     return f"{hour:02}:00-{hour + 1:02}:00"
 
 
-def _most(design: DesignSpec) -> Charges:
+def _most(design: DesignSpec) -> NetworkCharges:
     limits = {"volumetric": design.max_per_kwh, "capacity": design.max_per_kw_year, "fixed": design.max_fixed_per_year}
-    return Charges(
+    return NetworkCharges(
         *(0.0 if name not in design.charges else math.inf if most is None else most for name, most in limits.items())
     )

@@ -10,8 +10,8 @@ import itertools
 import math
 from dataclasses import dataclass, replace
 
-from feederlab.analysis.tariff_design.community import Community, Outcome
-from feederlab.analysis.tariff_design.model import RECOVERY_TOLERANCE, Charges
+from feederlab.analysis.tariff_design.community import Community, CommunityOutcome
+from feederlab.analysis.tariff_design.model import RECOVERY_TOLERANCE, NetworkCharges
 
 _Pair = tuple[float, float]
 """A volumetric and a capacity charge."""
@@ -27,14 +27,14 @@ _WIDEST_BEAM, _NARROWEST_BEAM, _MOVES = 16, 2, 4
 
 @dataclass(frozen=True)
 class Found:
-    outcome: Outcome
+    outcome: CommunityOutcome
     """The best tariff or, if none recovers the cost, the nearest miss."""
     at_a_jump: bool
     """Whether revenue jumps past the cost here, so that it is met only by plans between two that are equally cheap."""
-    top: Charges
+    top: NetworkCharges
     """The highest charges on the first grid."""
-    grid_step: Charges
-    finest_step: Charges
+    grid_step: NetworkCharges
+    finest_step: NetworkCharges
     trials: int
 
 
@@ -65,7 +65,7 @@ class _Trial:
 
 def find_charges(community: Community, intervals: int = 16, refinements: int = 8) -> Found:
     """A grid of `intervals` squared cells, whose step is then halved `refinements` times around the best trials."""
-    search = _Search(community)
+    search = _ChargeSearch(community)
     most = community.scenario.most
     per_axis = intervals if most.per_kwh and most.per_kw_year else intervals**2
     top = (search.reach(0), search.reach(1))
@@ -78,17 +78,19 @@ def find_charges(community: Community, intervals: int = 16, refinements: int = 8
         step = (step[0] / 2, step[1] / 2)
         search.refine(step, max(_WIDEST_BEAM >> level, _NARROWEST_BEAM))
     outcome, at_a_jump = search.conclude()
-    return Found(outcome, at_a_jump, Charges(*top), Charges(*grid_step), Charges(*step), len(search.trials))
+    return Found(
+        outcome, at_a_jump, NetworkCharges(*top), NetworkCharges(*grid_step), NetworkCharges(*step), len(search.trials)
+    )
 
 
-class _Search:
+class _ChargeSearch:
     def __init__(self, community: Community) -> None:
         self._community, most = community, community.scenario.most
         self._most = (most.per_kwh, most.per_kw_year)
         self._most_fixed = most.fixed_per_year * community.scenario.households
         self.trials: dict[_Pair, _Trial] = {}
         self._best_score = math.inf
-        self._free = community.outcome(Charges())
+        self._free = community.outcome(NetworkCharges())
         self._try((0.0, 0.0))
 
     def reach(self, axis: int) -> float:
@@ -139,7 +141,7 @@ class _Search:
             if self._best_score >= before:
                 return
 
-    def conclude(self) -> tuple[Outcome, bool]:
+    def conclude(self) -> tuple[CommunityOutcome, bool]:
         """The outcome, and whether it is at a jump."""
         ranked = [pair for pair in self._ranked() if self.trials[pair].score < math.inf]
         for position, pair in enumerate(ranked):
@@ -150,15 +152,15 @@ class _Search:
         nearest = min(self.trials, key=lambda pair: self._miss(self.trials[pair]))
         return self._with_fixed_charge(nearest), False
 
-    def _without_surplus(self, pair: _Pair) -> tuple[Outcome, bool] | None:
+    def _without_surplus(self, pair: _Pair) -> tuple[CommunityOutcome, bool] | None:
         """Bisects the multiples of the pair and then, if revenue jumps, the plans on either side of the jump."""
-        community, short, over = self._community, self._free, self._community.outcome(Charges(*pair))
+        community, short, over = self._community, self._free, self._community.outcome(NetworkCharges(*pair))
         low, high = 0.0, 1.0
         for _ in range(_BISECTIONS):
             if _shortfall(over) >= -_EXACT * over.network_cost:
                 return over, False
             middle = (low + high) / 2
-            outcome = community.outcome(Charges(*_scaled(pair, middle)))
+            outcome = community.outcome(NetworkCharges(*_scaled(pair, middle)))
             if _shortfall(outcome) > 0:
                 low, short = middle, outcome
             else:
@@ -170,15 +172,15 @@ class _Search:
             low, high = (share, high) if _shortfall(mixed) > 0 else (low, share)
         return (mixed, True) if mixed else None
 
-    def _with_fixed_charge(self, pair: _Pair) -> Outcome:
-        outcome = self._community.outcome(Charges(*pair))
+    def _with_fixed_charge(self, pair: _Pair) -> CommunityOutcome:
+        outcome = self._community.outcome(NetworkCharges(*pair))
         shortfall = _shortfall(outcome)
         fixed = min(shortfall, self._most_fixed) if shortfall > _EXACT * outcome.network_cost else 0.0
-        return replace(outcome, charges=Charges(*pair, fixed / outcome.scenario.households))
+        return replace(outcome, charges=NetworkCharges(*pair, fixed / outcome.scenario.households))
 
     def _try(self, pair: _Pair) -> _Trial | None:
         if pair not in self.trials:
-            if (private_cost := self._community.private_cost(charges := Charges(*pair))) > self._best_score:
+            if (private_cost := self._community.private_cost(charges := NetworkCharges(*pair))) > self._best_score:
                 return None
             outcome = self._community.outcome(charges)
             cost, revenue = outcome.network_cost, outcome.network_revenue
@@ -198,7 +200,7 @@ class _Search:
         return max(trial.uncovered, trial.revenue - trial.cost)
 
 
-def _shortfall(outcome: Outcome) -> float:
+def _shortfall(outcome: CommunityOutcome) -> float:
     return outcome.network_cost - outcome.network_revenue
 
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from feederlab.analysis.tariff_design.certificate import Certificate, certify
-from feederlab.analysis.tariff_design.community import Community, Outcome
-from feederlab.analysis.tariff_design.household import HouseholdProgram, Plan
-from feederlab.analysis.tariff_design.model import Charges, Days, Household, Option, Rules, Scenario
-from feederlab.analysis.tariff_design.resolve import Case
+from feederlab.analysis.tariff_design.community import Community, CommunityOutcome
+from feederlab.analysis.tariff_design.household import HouseholdPlan, HouseholdProgram
+from feederlab.analysis.tariff_design.model import Days, Household, NetworkCharges, Option, Rules, Scenario
+from feederlab.analysis.tariff_design.resolve import DesignCase
 from feederlab.analysis.tariff_design.responses import Responders
 from feederlab.analysis.tariff_design.scenarios import Labels, make_scenario, scenario_names
 from feederlab.analysis.tariff_design.schema import SearchSpec
@@ -23,7 +23,7 @@ class Choice:
     """A household's best on one option."""
 
     option: Option
-    plan: Plan
+    plan: HouseholdPlan
     cost: float
     gap: float
     """How much less it might cost, where binaries leave that open."""
@@ -39,11 +39,11 @@ class Equilibrium:
     found: Found
     certificate: Certificate
     planner_cost: float
-    on_timers: Outcome
+    on_timers: CommunityOutcome
     """At the same charges, if every household took the earliest of its equally cheap plans."""
 
     @property
-    def outcome(self) -> Outcome:
+    def outcome(self) -> CommunityOutcome:
         return self.found.outcome
 
     @property
@@ -53,9 +53,9 @@ class Equilibrium:
 
 @dataclass(frozen=True)
 class Solution:
-    case: Case
+    case: DesignCase
     names: dict[Labels, str]
-    baseline_charges: Charges
+    baseline_charges: NetworkCharges
     baselines: dict[str, Choice]
     """By type: on the baseline's rate and one meter, with no PV, battery or discharging."""
     rankings: dict[str, list[Choice]]
@@ -63,9 +63,9 @@ class Solution:
     equilibria: dict[Labels, Equilibrium]
 
 
-def solve_case(case: Case, on_progress: Callable[[float], None] = lambda done: None) -> Solution:
+def solve_case(case: DesignCase, on_progress: Callable[[float], None] = lambda done: None) -> Solution:
     given, days = case.config.baseline, case.days
-    charges = Charges(given.per_kwh, given.per_kw_year, given.fixed_per_year)
+    charges = NetworkCharges(given.per_kwh, given.per_kw_year, given.fixed_per_year)
     plain = Option(given.rate, case.rates[given.rate])
     baselines, rankings = {}, {}
     on_progress(0.0)
@@ -81,7 +81,7 @@ def solve_case(case: Case, on_progress: Callable[[float], None] = lambda done: N
     return Solution(case, names, charges, baselines, rankings, equilibria)
 
 
-def best_choice(household: Household, option: Option, days: Days, rules: Rules, charges: Charges) -> Choice:
+def best_choice(household: Household, option: Option, days: Days, rules: Rules, charges: NetworkCharges) -> Choice:
     model = HouseholdProgram(household, option, days, rules)
     best = solve_afresh(model.priced(charges))
     cost = (plan := model.plan(best.x)).total_cost(charges)

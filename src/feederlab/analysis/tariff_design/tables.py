@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from feederlab.analysis.tariff_design.household import HouseholdProgram, Plan
+from feederlab.analysis.tariff_design.household import HouseholdPlan, HouseholdProgram
 from feederlab.analysis.tariff_design.model import HOURS_PER_DAY, Option
 from feederlab.analysis.tariff_design.scenarios import Labels
 from feederlab.analysis.tariff_design.solving import Equilibrium, Solution, best_choice
@@ -106,7 +106,7 @@ def _options(solution: Solution) -> Iterator[_Row]:
             }
 
 
-def _choice(option: Option, plan: Plan) -> _Row:
+def _choice(option: Option, plan: HouseholdPlan) -> _Row:
     figures = ("pv_kw", "battery_kwh", "billed_kwh", "billed_kw", "investment_cost", "wear_cost", "energy_cost")
     return {"option": option.name, **{name: getattr(plan, name) for name in figures}}
 

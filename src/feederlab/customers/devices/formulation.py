@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from feederlab.core.arrays import Floats, Ints
-from feederlab.customers.devices.span import Devices, Operation, Stay, Store
+from feederlab.customers.devices.span import Devices, Operation, SessionSpan, Store
 from feederlab.optimize.program import Builder, Program
 from feederlab.optimize.solvers import solve_linear
 
@@ -67,7 +67,7 @@ class DeviceProgram:
 
 def formulate(devices: Devices) -> DeviceProgram:
     """What cannot be delivered is settled first, so that no price can make a site go short."""
-    layer = _Layer(devices)
+    layer = _SiteModel(devices)
     stays, stores = list(map(layer.stay, devices.stays)), list(map(layer.store, devices.stores))
     pv = layer.pv()
     layer.ev_load()
@@ -76,7 +76,7 @@ def formulate(devices: Devices) -> DeviceProgram:
     return DeviceProgram(devices, program, ev, own, net, stays, stores, pv)
 
 
-class _Layer:
+class _SiteModel:
     """Adds one device at a time. Rows 0 and 1 of its sums are for the vehicles, and for battery and PV."""
 
     def __init__(self, devices: Devices) -> None:
@@ -85,7 +85,7 @@ class _Layer:
         self._least_kwh, self._most_kwh = np.zeros((2, 2, devices.steps))
         self.shortfalls: list[tuple[Ints, float]] = []
 
-    def stay(self, stay: Stay) -> Ints:
+    def stay(self, stay: SessionSpan) -> Ints:
         builder, steps = self.builder, stay.within(self._devices.steps)
         count = steps.stop - steps.start
         if stay.pinned_kwh is not None:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Stay:
+class SessionSpan:
     """A record or a pooled fleet's day, or what is left of one. Its arrays run from `first` until it leaves."""
 
     number: int
@@ -91,7 +91,7 @@ class Operation:
 @dataclass(frozen=True)
 class Devices:
     step_h: float
-    stays: tuple[Stay, ...]
+    stays: tuple[SessionSpan, ...]
     stores: tuple[Store, ...]
     pv_kwh: Floats
     ev_load_kwh: Floats
@@ -134,7 +134,7 @@ class Devices:
     def pinning(self, kwh_by_number: Mapping[int, Floats]) -> "Devices":
         """Each array runs from the stay's `first` step. After its end, the stay draws nothing."""
 
-        def pinned(stay: Stay) -> Stay:
+        def pinned(stay: SessionSpan) -> SessionSpan:
             kwh = kwh_by_number[stay.number]
             return replace(stay, pinned_kwh=np.pad(kwh, (0, len(stay.max_kwh) - len(kwh))))
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from feederlab.core.arrays import Floats, Ints
 from feederlab.core.calendar import Calendar
-from feederlab.core.charging_session import Record
+from feederlab.core.charging_session import ChargingSession
 from feederlab.core.window import Window
-from feederlab.customers.devices.span import Devices, Operation, Stay, Store
+from feederlab.customers.devices.span import Devices, Operation, SessionSpan, Store
 from feederlab.customers.equipment import Equipment, Storage, V2gFleet
 from feederlab.customers.sites import Site
 
@@ -33,7 +33,7 @@ class Timeline:
         self.records = [record for record in equipment.records if record.site in (None, site.name)]
         """They are the first of `stays`."""
         pooled = [
-            Record("", *_instants_s(site.window, calendar, day), site.daily_kwh, site.fleet_kw)
+            ChargingSession("", *_instants_s(site.window, calendar, day), site.daily_kwh, site.fleet_kw)
             for day in (site.window.days_in(calendar) if site.daily_kwh else ())
         ]
         self.stays = [
@@ -147,7 +147,7 @@ def _edges_s(arrival_s: int, departure_s: int, calendar: Calendar) -> tuple[int,
     return first, np.clip(edges_s, arrival_s, departure_s) - arrival_s
 
 
-def _stay(number: int, record: Record, calendar: Calendar, *, is_record: bool) -> Stay:
+def _stay(number: int, record: ChargingSession, calendar: Calendar, *, is_record: bool) -> SessionSpan:
     """One that the study's start or end cuts short wants only the matching share of its energy."""
     first, edges_s = _edges_s(record.arrival_s, record.departure_s, calendar)
     wanted_kwh = record.kwh * float(edges_s[-1] - edges_s[0]) / (record.departure_s - record.arrival_s)
@@ -158,10 +158,12 @@ def _stay(number: int, record: Record, calendar: Calendar, *, is_record: bool) -
         wanted_kwh = min(wanted_kwh, float(recorded_kwh[-1]))
         charged_kwh = most_kwh + np.minimum.accumulate(recorded_kwh - most_kwh)  # never faster than its charger
     left_kwh = np.maximum(wanted_kwh - charged_kwh[1:], 0)
-    return Stay(number, first, wanted_kwh, np.diff(most_kwh), np.diff(edges_s) / calendar.step_s, left_kwh, is_record)
+    return SessionSpan(
+        number, first, wanted_kwh, np.diff(most_kwh), np.diff(edges_s) / calendar.step_s, left_kwh, is_record
+    )
 
 
-def _from(stay: Stay, step: int, left_kwh: float | None, supply_kwh: Floats) -> Stay:
+def _from(stay: SessionSpan, step: int, left_kwh: float | None, supply_kwh: Floats) -> SessionSpan:
     """As a span that begins at `step` sees it. In a part of a step it can have only that part of the supply."""
     past, first = max(step - stay.first, 0), max(stay.first - step, 0)
     share = stay.plugged_share[past:]

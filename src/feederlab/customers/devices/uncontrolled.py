@@ -3,7 +3,7 @@
 import numpy as np
 
 from feederlab.core.arrays import Floats
-from feederlab.customers.devices.span import Devices, Operation, Stay, Store
+from feederlab.customers.devices.span import Devices, Operation, SessionSpan, Store
 from feederlab.customers.devices.timeline import Account, Timeline
 
 
@@ -52,7 +52,7 @@ def uncontrolled_account(timeline: Timeline) -> Account:
     return account
 
 
-def _stay_asks_kwh(stay: Stay, step: int, left_kwh: float) -> float:
+def _stay_asks_kwh(stay: SessionSpan, step: int, left_kwh: float) -> float:
     at = step - stay.first
     due_kwh = left_kwh - stay.left_as_recorded_kwh[at] if stay.pinned_kwh is None else stay.pinned_kwh[at]
     return float(max(min(due_kwh, left_kwh, stay.max_kwh[at]), 0))

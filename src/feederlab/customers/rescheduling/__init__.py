@@ -3,13 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from feederlab.customers.rescheduling.sequences import Charge, Pool, Rescheduled, Shaved
+from feederlab.customers.rescheduling.sequences import ChargingSequence, Pool, Rescheduled, Shaved
 
 if TYPE_CHECKING:
     from feederlab.customers.rescheduling.cheapest import reschedule
     from feederlab.customers.rescheduling.shaving import shave_peak
 
-__all__ = ["Charge", "Pool", "Rescheduled", "Shaved", "reschedule", "shave_peak"]
+__all__ = ["ChargingSequence", "Pool", "Rescheduled", "Shaved", "reschedule", "shave_peak"]
 
 _SOLVERS = {"reschedule": "cheapest", "shave_peak": "shaving"}
 

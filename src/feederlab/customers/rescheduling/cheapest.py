@@ -6,19 +6,18 @@ import numpy as np
 
 from feederlab.core.arrays import Ints
 from feederlab.core.errors import InputError
-from feederlab.customers.rescheduling.ceilings import Ceilings
 from feederlab.customers.rescheduling.exact import MOST_CHOICES, branch_and_cut
 from feederlab.customers.rescheduling.incumbent import Incumbent
 from feederlab.customers.rescheduling.master import Master
-from feederlab.customers.rescheduling.packing import Packer
-from feederlab.customers.rescheduling.placing import Readings
-from feederlab.customers.rescheduling.program import Program
-from feederlab.customers.rescheduling.sequences import Charge, Rescheduled, check_stays, relative_gap
+from feederlab.customers.rescheduling.packing import Ceilings, Packer
+from feederlab.customers.rescheduling.placing import PlaceableReadings
+from feederlab.customers.rescheduling.program import CostProgram
+from feederlab.customers.rescheduling.sequences import ChargingSequence, Rescheduled, check_stays, relative_gap
 from feederlab.tariffs.costs import Cost, Expression
 
 
 def reschedule(
-    charges: Sequence[Charge],
+    charges: Sequence[ChargingSequence],
     steps: int,
     cost_of: Callable[[Expression], Cost],
     *,
@@ -31,13 +30,13 @@ def reschedule(
     are given no values: minimise it once more at the load that is returned.
     """
     check_stays(charges, steps)
-    readings = Readings(charges, steps)
-    best, bound = improve(readings, Program.of(cost_of, steps), readings.recorded, gap, offset)
+    readings = PlaceableReadings(charges, steps)
+    best, bound = improve(readings, CostProgram.of(cost_of, steps), readings.recorded, gap, offset)
     return Rescheduled(readings.by_charge(best.schedule), best.objective, bound, offset)
 
 
 def improve(
-    readings: Readings, program: Program, start: Ints, gap: float, offset: float = 0.0
+    readings: PlaceableReadings, program: CostProgram, start: Ints, gap: float, offset: float = 0.0
 ) -> tuple[Incumbent, float]:
     """The best schedule found and a bound. Only `start` need be feasible."""
     if not (gap >= 0 and np.isfinite(offset)):

@@ -5,8 +5,8 @@ import numpy as np
 from scipy import sparse
 
 from feederlab.customers.rescheduling.incumbent import Incumbent
-from feederlab.customers.rescheduling.placing import Readings
-from feederlab.customers.rescheduling.program import Program, add_columns, add_rows, make_integer
+from feederlab.customers.rescheduling.placing import PlaceableReadings
+from feederlab.customers.rescheduling.program import CostProgram, add_columns, add_rows, make_integer
 
 MOST_CHOICES = 160
 """With more places for readings than this, it takes seconds and seldom finds a cheaper schedule."""
@@ -23,7 +23,9 @@ _OPTIONS = {
 }
 
 
-def branch_and_cut(readings: Readings, program: Program, best: Incumbent, gap: float, offset: float) -> float:
+def branch_and_cut(
+    readings: PlaceableReadings, program: CostProgram, best: Incumbent, gap: float, offset: float
+) -> float:
     """Offers what it finds to `best`, and returns a bound.
 
     A binary says that a reading is done after at most so many idle steps. Each charge's rows then compare two

@@ -4,12 +4,12 @@ import numpy as np
 
 from feederlab.core.arrays import Floats, Ints
 from feederlab.core.errors import RunError
-from feederlab.customers.rescheduling.placing import Readings
-from feederlab.customers.rescheduling.program import Program, minimum
+from feederlab.customers.rescheduling.placing import PlaceableReadings
+from feederlab.customers.rescheduling.program import CostProgram, minimum
 
 
 class Incumbent:
-    def __init__(self, readings: Readings, program: Program, start: Ints) -> None:
+    def __init__(self, readings: PlaceableReadings, program: CostProgram, start: Ints) -> None:
         self._readings, self._load, self._highs = readings, program.load, program.highs()
         self.schedule, self.objective = start, np.inf
         self.values: Floats = np.zeros(0)

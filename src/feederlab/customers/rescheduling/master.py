@@ -7,8 +7,8 @@ from scipy import sparse
 
 from feederlab.core.arrays import Bools, Floats, Ints
 from feederlab.core.errors import RunError
-from feederlab.customers.rescheduling.placing import Readings
-from feederlab.customers.rescheduling.program import Program, add_columns, add_rows, minimum
+from feederlab.customers.rescheduling.placing import PlaceableReadings
+from feederlab.customers.rescheduling.program import CostProgram, add_columns, add_rows, minimum
 from feederlab.customers.rescheduling.sequences import relative_gap
 
 _ROUNDS = 400
@@ -30,7 +30,7 @@ class Relaxed:
 
 
 class Master:
-    def __init__(self, readings: Readings, program: Program, start: Ints) -> None:
+    def __init__(self, readings: PlaceableReadings, program: CostProgram, start: Ints) -> None:
         self._readings, self._program, self._highs = readings, program, program.highs(relaxed=True)
         self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
         charges = len(readings.bands)

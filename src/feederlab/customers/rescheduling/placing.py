@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from feederlab.core.arrays import Floats, Ints
-from feederlab.customers.rescheduling.sequences import ROUNDING_KWH, Charge
+from feederlab.customers.rescheduling.sequences import ROUNDING_KWH, ChargingSequence
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Band:
     """In steps from where the reading was recorded."""
 
     @classmethod
-    def of(cls, charge: Charge) -> "Band":
+    def of(cls, charge: ChargingSequence) -> "Band":
         recorded = np.flatnonzero(charge.recorded_kwh)[:, None]
         kwh = np.asarray(charge.recorded_kwh, dtype=np.float64)[recorded]
         step = np.arange(len(kwh))[:, None] + np.arange(len(charge.max_kwh) - len(kwh) + 1)
@@ -42,7 +42,7 @@ class Band:
 
 
 @dataclass(frozen=True)
-class _Layer:
+class _Stage:
     """The nth readings of several charges, with their bands padded to one width."""
 
     readings: Ints
@@ -51,10 +51,10 @@ class _Layer:
     barred: Floats
 
 
-class Readings:
+class PlaceableReadings:
     """The non-zero readings of all charges, end to end. A *schedule* gives each of them a step."""
 
-    def __init__(self, charges: Sequence[Charge], steps: int) -> None:
+    def __init__(self, charges: Sequence[ChargingSequence], steps: int) -> None:
         self._charges, self.steps = charges, steps
         drawing = [charge for charge in charges if charge.recorded_kwh.any()]
         self.bands = [Band.of(charge) for charge in drawing]
@@ -105,7 +105,7 @@ class Readings:
                 schedule[layer.readings] = layer.step[:, 0] + own
         return schedule
 
-    def _layers(self, batch: Ints) -> list[_Layer]:
+    def _layers(self, batch: Ints) -> list[_Stage]:
         """`batch` has the longest sequence first."""
         counts, width = self.counts[batch], max(self.bands[at].step.shape[1] for at in batch)
         barred, firsts = np.full((counts.sum(), width), np.inf), np.cumsum(counts) - counts
@@ -117,5 +117,5 @@ class Readings:
         for nth in range(counts[0]):
             has = counts > nth
             readings, padded = self.starts[batch[has]] + nth, np.minimum(step[has] + nth, self.steps - 1)
-            layers.append(_Layer(readings, padded, self.kwh[readings, None], barred[firsts[has] + nth]))
+            layers.append(_Stage(readings, padded, self.kwh[readings, None], barred[firsts[has] + nth]))
         return layers

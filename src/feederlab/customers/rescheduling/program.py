@@ -19,7 +19,7 @@ _Status = highspy.HighsModelStatus
 
 
 @dataclass(frozen=True)
-class Program:
+class CostProgram:
     """Minimise `prices @ x + constant` with `row_low <= matrix @ x <= row_high` and `low <= x <= high`."""
 
     prices: Floats
@@ -34,7 +34,7 @@ class Program:
     """The column of the charges' summed kWh in each step."""
 
     @classmethod
-    def of(cls, cost_of: Callable[[Expression], Cost], steps: int) -> "Program":
+    def of(cls, cost_of: Callable[[Expression], Cost], steps: int) -> "CostProgram":
         kwh = cp.Variable(steps)
         cost = cost_of(kwh)
         if cost.solver != cp.HIGHS:

@@ -7,13 +7,14 @@ import numpy as np
 
 from feederlab.core.arrays import Floats
 from feederlab.core.errors import InputError
+from feederlab.customers.devices.span import Devices
 
 ROUNDING_KWH = 1e-9
 """By how much a reading may exceed its room and still fit."""
 
 
 @dataclass(frozen=True)
-class Charge:
+class ChargingSequence:
     """One vehicle's stay. Its readings may be moved and parted by pauses, but not reordered or resized."""
 
     first_step: int
@@ -67,7 +68,7 @@ def relative_gap(objective: float, bound: float, offset: float = 0.0) -> float:
     return (objective - bound) / max(abs(objective - offset), abs(bound - offset))
 
 
-def summed_kwh(stays: Sequence[Charge | Pool], kwh: Iterable[Floats], steps: int) -> Floats:
+def summed_kwh(stays: Sequence[ChargingSequence | Pool], kwh: Iterable[Floats], steps: int) -> Floats:
     """For each step of the span, from an array for each stay."""
     total_kwh = np.zeros(steps)
     for stay, own_kwh in zip(stays, kwh, strict=True):
@@ -75,13 +76,13 @@ def summed_kwh(stays: Sequence[Charge | Pool], kwh: Iterable[Floats], steps: int
     return total_kwh
 
 
-def check_stays(stays: Sequence[Charge | Pool], steps: int) -> None:
+def check_stays(stays: Sequence[ChargingSequence | Pool], steps: int) -> None:
     for at, stay in enumerate(stays):
         if fault := _fault(stay, steps):
             raise InputError.at(None, f"{type(stay).__name__.lower()} {at} {fault}")
 
 
-def _fault(stay: Charge | Pool, steps: int) -> str | None:
+def _fault(stay: ChargingSequence | Pool, steps: int) -> str | None:
     if not 0 <= stay.first_step <= steps - len(stay.max_kwh):
         return f"does not lie within the {steps:,} steps being planned"
     kwh = np.asarray(stay.kwh if isinstance(stay, Pool) else stay.recorded_kwh)
@@ -94,3 +95,13 @@ def _fault(stay: Charge | Pool, steps: int) -> str | None:
     else:
         return "has recorded_kwh and max_kwh of different lengths"
     return None if fits.all() else "does not fit within its max_kwh"
+
+
+def movable(devices: Devices) -> dict[int, ChargingSequence]:
+    """By the stay's number: the records that have not begun, and whose charging as recorded ends within the span."""
+    charges = {}
+    for stay in devices.stays:
+        count, recorded_kwh = devices.steps - stay.first, stay.recorded_kwh
+        if stay.is_record and not stay.has_begun and recorded_kwh.any() and not recorded_kwh[count:].any():
+            charges[stay.number] = ChargingSequence(stay.first, stay.max_kwh[:count], recorded_kwh[:count])
+    return charges

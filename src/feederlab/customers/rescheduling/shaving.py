@@ -9,14 +9,21 @@ from scipy import sparse
 from feederlab.core.arrays import Bools, Floats
 from feederlab.core.errors import InputError
 from feederlab.customers.rescheduling.cheapest import improve
-from feederlab.customers.rescheduling.placing import Readings
-from feederlab.customers.rescheduling.program import Program
-from feederlab.customers.rescheduling.sequences import Charge, Pool, Shaved, check_stays, relative_gap, summed_kwh
+from feederlab.customers.rescheduling.placing import PlaceableReadings
+from feederlab.customers.rescheduling.program import CostProgram
+from feederlab.customers.rescheduling.sequences import (
+    ChargingSequence,
+    Pool,
+    Shaved,
+    check_stays,
+    relative_gap,
+    summed_kwh,
+)
 from feederlab.tariffs.costs import Cost, Expression
 
 
 def shave_peak(
-    charges: Sequence[Charge],
+    charges: Sequence[ChargingSequence],
     is_peak: Bools,
     *,
     pools: Sequence[Pool] = (),
@@ -35,9 +42,9 @@ def shave_peak(
     if not is_peak.any():
         return Shaved([charge.recorded_kwh.copy() for charge in charges], list(map(_at_once, pools)), 0.0, 0.0)
     stages = _Stages(pools, is_peak, np.full(steps, other_kwh, float))
-    readings = Readings(charges, steps)
-    first, first_bound = improve(readings, Program.of(stages.peak, steps), readings.recorded, gap)
-    capped = Program.of(lambda kwh: stages.energy(kwh, first.objective), steps)
+    readings = PlaceableReadings(charges, steps)
+    first, first_bound = improve(readings, CostProgram.of(stages.peak, steps), readings.recorded, gap)
+    capped = CostProgram.of(lambda kwh: stages.energy(kwh, first.objective), steps)
     second, second_bound = improve(readings, capped, first.schedule, gap)
     kwh = readings.load_kwh(second.schedule)
     pool_kwh = stages.earliest(kwh, first.objective)

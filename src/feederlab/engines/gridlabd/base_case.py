@@ -15,8 +15,8 @@ from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError, Place, RunError
 from feederlab.core.processes import module_command
 from feederlab.core.starting import start_child
-from feederlab.engines.base import Survey
-from feederlab.engines.gridlabd.base_case_process import SurveyJob, spreads_alike
+from feederlab.engines.base import BaseCaseFlow
+from feederlab.engines.gridlabd.base_case_process import BaseCaseJob, spreads_alike
 from feederlab.engines.gridlabd.glm.write import GlmText
 from feederlab.engines.gridlabd.instance import MODEL_FILE
 from feederlab.engines.gridlabd.ratings import stated_line_ratings
@@ -31,7 +31,7 @@ _OBJECT_ID = re.compile(r"obj=(\d+)|\b[A-Za-z_]+: ?(\d+)\b")
 
 def survey_feeder(
     copy: WorkingCopy, calendar: Calendar, driven_kva: Complexes, timeout_s: float, case: str = WITHOUT_EVS
-) -> Survey:
+) -> BaseCaseFlow:
     """Solve a step for each row of `driven_kva`, which has a column per meter of `copy.layout`.
 
     `timeout_s` is the longest that loading, or any one step, may take. `case` says in an error what was solved.
@@ -45,13 +45,15 @@ def survey_feeder(
     return replace(second, cut_off=first.cut_off)
 
 
-def _survey_once(copy: WorkingCopy, calendar: Calendar, driven_kva: Complexes, timeout_s: float, case: str) -> Survey:
+def _survey_once(
+    copy: WorkingCopy, calendar: Calendar, driven_kva: Complexes, timeout_s: float, case: str
+) -> BaseCaseFlow:
     with tempfile.TemporaryDirectory(prefix="feederlab-") as name:
         folder = Path(name)
         text = copy.write(folder, calendar, dump_impedances=True)
         job, answer = folder / "job.pickle", folder / "answer.pickle"
         ratings = stated_line_ratings(copy.glm, copy.wiring), copy.ratings
-        job.write_bytes(pickle.dumps(SurveyJob(copy.layout, copy.wiring, calendar, driven_kva, timeout_s, *ratings)))
+        job.write_bytes(pickle.dumps(BaseCaseJob(copy.layout, copy.wiring, calendar, driven_kva, timeout_s, *ratings)))
         with (folder / "console.txt").open("w+b") as output:
             command = module_command("feederlab.engines.gridlabd.base_case_process", str(job), str(answer))
             child = start_child(command, folder, output)
@@ -63,7 +65,7 @@ def _survey_once(copy: WorkingCopy, calendar: Calendar, driven_kva: Complexes, t
             output.seek(0)
             console = output.read().decode(errors="replace")
         outcome = pickle.loads(answer.read_bytes()) if answer.exists() else None
-    if isinstance(outcome, Survey):
+    if isinstance(outcome, BaseCaseFlow):
         return outcome
     if isinstance(outcome, RunError):
         raise RunError(f"{copy.glm.path.name}, {case}: {_with_object_names(str(outcome), text)}")

@@ -12,10 +12,10 @@ from feederlab.core.arrays import Bools, Complexes
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import RunError
 from feederlab.core.processes import die_with_parent
-from feederlab.engines.base import Ratings, Survey
+from feederlab.engines.base import BaseCaseFlow, Ratings
 from feederlab.engines.gridlabd.bases import with_bases
 from feederlab.engines.gridlabd.circuit_export import CircuitExporter, Setting, UnsupportedError
-from feederlab.engines.gridlabd.instance import Engine, EngineError
+from feederlab.engines.gridlabd.instance import EngineError, GridlabdInstance
 from feederlab.engines.gridlabd.ratings import Stated, rated_assets
 from feederlab.engines.gridlabd.simulator import FeederSimulator
 from feederlab.engines.gridlabd.wiring import Wiring
@@ -25,7 +25,7 @@ from feederlab.network.planning import PlanningModel
 
 
 @dataclass(frozen=True)
-class SurveyJob:
+class BaseCaseJob:
     layout: Layout
     wiring: Wiring
     calendar: Calendar
@@ -35,9 +35,9 @@ class SurveyJob:
     ratings: Ratings
 
 
-def _survey(job: SurveyJob, folder: Path) -> Survey:
+def _survey(job: BaseCaseJob, folder: Path) -> BaseCaseFlow:
     faulthandler.dump_traceback_later(job.timeout_s, exit=True)  # works while the engine holds the interpreter
-    engine = Engine(folder)
+    engine = GridlabdInstance(folder)
     layout, corrected = with_bases(job.layout, engine, job.wiring)
     layout = replace(layout, assets=rated_assets(engine, job.wiring, job.line_ratings, job.ratings))
     simulator = FeederSimulator(engine, layout, job.calendar)
@@ -63,7 +63,7 @@ def _survey(job: SurveyJob, folder: Path) -> Survey:
         readings.append(simulator.solve(driven_kva))
         settings.append(_read_settings(engine, watched))
     faulthandler.cancel_dump_traceback_later()
-    return Survey(
+    return BaseCaseFlow(
         layout=live_layout,
         voltage_pu=np.array([step.voltage_pu[is_live] for step in readings]),
         power_kva=np.array([step.power_kva[is_live] for step in readings]),
@@ -84,7 +84,7 @@ def spreads_alike(layout: Layout, live_layout: Layout) -> bool:
     return all(meter.phases == layout.meters[layout.index_of[meter.name]].phases for meter in driven)
 
 
-def _read_settings(engine: Engine, settings: list[Setting]) -> list[float]:
+def _read_settings(engine: GridlabdInstance, settings: list[Setting]) -> list[float]:
     return [setting.value(engine.text(setting.object_name, setting.property_name)) for setting in settings]
 
 
@@ -104,7 +104,7 @@ def _keep_rated(layout: Layout, kept: Bools) -> Layout:
 
 def main(job_file: Path, answer_file: Path) -> None:
     die_with_parent()
-    outcome: Survey | RunError
+    outcome: BaseCaseFlow | RunError
     try:
         outcome = _survey(pickle.loads(job_file.read_bytes()), job_file.parent)
     except RunError as error:

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 
-from feederlab.engines.gridlabd.instance import Engine
+from feederlab.engines.gridlabd.instance import GridlabdInstance
 from feederlab.engines.gridlabd.simulator import conductor_volts
 from feederlab.engines.gridlabd.wiring import Wiring, conductors
 from feederlab.network.layout import SPLIT_PHASE, Layout, Meter
@@ -12,7 +12,7 @@ from feederlab.network.layout import SPLIT_PHASE, Layout, Meter
 _SQRT3 = math.sqrt(3)
 
 
-def with_bases(layout: Layout, engine: Engine, wiring: Wiring) -> tuple[Layout, list[str]]:
+def with_bases(layout: Layout, engine: GridlabdInstance, wiring: Wiring) -> tuple[Layout, list[str]]:
     """Fill in each meter's base from its `nominal_voltage`, and list those whose nominal had to be corrected.
 
     GridLAB-D means line to neutral by it, but many models give 480 for a 480Y/277 service, and some repeat the
@@ -35,7 +35,7 @@ def with_bases(layout: Layout, engine: Engine, wiring: Wiring) -> tuple[Layout, 
     return replace(layout, meters=meters, sources=sources), corrected
 
 
-def _rated_to_neutral_v(engine: Engine, wiring: Wiring) -> dict[str, float]:
+def _rated_to_neutral_v(engine: GridlabdInstance, wiring: Wiring) -> dict[str, float]:
     neighbours: dict[str, list[tuple[str, float]]] = defaultdict(list)
     for link in wiring.links:
         ratio = 1.0

@@ -15,13 +15,13 @@ from typing import Literal
 import numpy as np
 
 from feederlab.core.arrays import Complexes
-from feederlab.engines.gridlabd.instance import Engine
+from feederlab.engines.gridlabd.instance import GridlabdInstance
 from feederlab.engines.gridlabd.simulator import conductor_volts
 from feederlab.engines.gridlabd.wiring import (
     CLOSED_STATES,
     LINE_CLASSES,
     SWITCH_CLASSES,
-    Link,
+    GlmLink,
     Wiring,
     conductors,
     state_properties,
@@ -61,7 +61,7 @@ class UnsupportedError(Exception):
 class CircuitExporter:
     """Call once the engine has solved a step, and so has written its dump."""
 
-    def __init__(self, engine: Engine, wiring: Wiring, dump: Path) -> None:
+    def __init__(self, engine: GridlabdInstance, wiring: Wiring, dump: Path) -> None:
         self.settings: list[Setting] = []
         self._engine, self._wiring = engine, wiring
         self._dumped = _read_dump(dump) if wiring.links else {}
@@ -109,13 +109,13 @@ class CircuitExporter:
                 entries.append((row, len(source_v) + self._conductors[asset.name, wire], 1 / full_load, FIXED))
         return entries
 
-    def _add_line(self, link: Link) -> None:
+    def _add_line(self, link: GlmLink) -> None:
         wires = conductors(link.phases)
         self._add_branch(link, wires, wires, np.eye(len(wires)), self._dumped_matrix(link, "b"))
         for bus in (link.from_bus, link.to_bus):
             self._add_shunt(bus, wires, self._dumped_matrix(link, "c") / 2)
 
-    def _add_switch(self, link: Link) -> None:
+    def _add_switch(self, link: GlmLink) -> None:
         # An open switch is left out of the dump, or has a huge impedance that must not outlast its closing.
         impedance_ohm = self._dumped_matrix(link, "b") if link.name in self._dumped else np.zeros((3, 3))
         for index, (wire, state) in enumerate(zip(conductors(link.phases), state_properties(link), strict=False)):
@@ -123,7 +123,7 @@ class CircuitExporter:
             ohm = impedance_ohm[index, index] if abs(impedance_ohm[index, index]) < 1 else 0
             self._add_branch(link, (wire,), (wire,), np.eye(1), np.array([[ohm]]), closed, closed)
 
-    def _add_regulator(self, link: Link) -> None:
+    def _add_regulator(self, link: GlmLink) -> None:
         configuration, wires = link.configuration or "", conductors(link.phases)
         impedance_ohm = self._dumped_matrix(link, "b")
         if self._engine.text(configuration, "connect_type") != "WYE_WYE":
@@ -136,7 +136,7 @@ class CircuitExporter:
             ohm = impedance_ohm[index : index + 1, index : index + 1]
             self._add_branch(link, (wire,), (wire,), np.eye(1), ohm, self._setting(tap))
 
-    def _add_transformer(self, link: Link) -> None:
+    def _add_transformer(self, link: GlmLink) -> None:
         def rating(name: str) -> complex:
             return self._engine.number(link.configuration or "", name)
 
@@ -179,7 +179,7 @@ class CircuitExporter:
 
     def _add_branch(
         self,
-        link: Link,
+        link: GlmLink,
         from_wires: tuple[str, ...],
         to_wires: tuple[str, ...],
         ratio: np.ndarray,
@@ -202,7 +202,7 @@ class CircuitExporter:
             ends = self._terminal(bus, wires[row]), self._terminal(bus, wires[column])
             self._shunt.append((*ends, admittance_s[row, column], setting))
 
-    def _dumped_matrix(self, link: Link, letter: str) -> Complexes:
+    def _dumped_matrix(self, link: GlmLink, letter: str) -> Complexes:
         if link.name not in self._dumped:
             raise UnsupportedError(f"the {link.kind} {link.name!r}, whose impedance GridLAB-D does not export")
         matrix = self._dumped[link.name][letter]

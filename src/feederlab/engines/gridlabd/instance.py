@@ -22,7 +22,7 @@ class SolveError(EngineError):
     """The model is sound, but GridLAB-D found no solution at this time."""
 
 
-class Engine:
+class GridlabdInstance:
     def __init__(self, folder: Path) -> None:
         """Load the working copy in `folder`."""
         os.environ.pop("TZ", None)  # the engine rejects names such as Europe/Paris before it reads the clock

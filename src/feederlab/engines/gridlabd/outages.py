@@ -7,7 +7,7 @@ Newton-Raphson solves a singular matrix.
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from feederlab.engines.gridlabd.instance import Engine
+from feederlab.engines.gridlabd.instance import GridlabdInstance
 from feederlab.engines.gridlabd.wiring import CLOSED_STATES, SWITCH_CLASSES, Wiring, state_properties
 from feederlab.network.layout import Sections, Switch
 
@@ -30,7 +30,7 @@ def find_sections(wiring: Wiring, meters: Iterable[str]) -> Sections:
 class OutageWatch:
     """Call `outage` after each step. What is cut off at the first one is not an outage."""
 
-    def __init__(self, engine: Engine, sections: Sections) -> None:
+    def __init__(self, engine: GridlabdInstance, sections: Sections) -> None:
         self._engine, self._sections = engine, sections
         self._first: dict[Switch, set[str]] | None = None
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from feederlab.engines.base import Ratings
 from feederlab.engines.gridlabd.glm.model import Block, Glm
-from feederlab.engines.gridlabd.instance import Engine
-from feederlab.engines.gridlabd.wiring import Link, Wiring, conductors
+from feederlab.engines.gridlabd.instance import GridlabdInstance
+from feederlab.engines.gridlabd.wiring import GlmLink, Wiring, conductors
 from feederlab.network.layout import HEAD, SPLIT_PHASE, Asset
 
 _CONDUCTOR_RATING = "rating.summer.continuous"
@@ -29,7 +29,7 @@ def stated_line_ratings(glm: Glm, wiring: Wiring) -> dict[str, dict[str, list[St
 
 
 def rated_assets(
-    engine: Engine, wiring: Wiring, stated: dict[str, dict[str, list[Stated]]], ratings: Ratings
+    engine: GridlabdInstance, wiring: Wiring, stated: dict[str, dict[str, list[Stated]]], ratings: Ratings
 ) -> tuple[Asset, ...]:
     assets = [Asset(HEAD, "head", ratings.head_kva, ("",), (ratings.head_kva,))] if ratings.head_kva else []
     for link in wiring.links:
@@ -53,12 +53,12 @@ def _stated(link: Block, wire: str, by_name: dict[str, Block]) -> Iterator[State
         yield from ((part.name, _CONDUCTOR_RATING) for part in parts if part and part.get(_CONDUCTOR_RATING))
 
 
-def _line(link: Link, rated_a: dict[str, float]) -> list[Asset]:
+def _line(link: GlmLink, rated_a: dict[str, float]) -> list[Asset]:
     rated_a = {wire: amps for wire, amps in rated_a.items() if amps > 0}
     return [Asset(link.name, "line", min(rated_a.values()), tuple(rated_a), tuple(rated_a.values()))] if rated_a else []
 
 
-def _transformer(engine: Engine, link: Link, kva: float | None) -> list[Asset]:
+def _transformer(engine: GridlabdInstance, link: GlmLink, kva: float | None) -> list[Asset]:
     """Each winding may carry the current that gives its share of the kVA at the rated secondary voltage."""
 
     def nameplate(name: str) -> float:

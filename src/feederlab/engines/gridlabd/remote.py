@@ -15,8 +15,8 @@ from feederlab.core.arrays import Complexes
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import RunError
 from feederlab.core.processes import die_with_parent, module_command
-from feederlab.engines.base import Readings
-from feederlab.engines.gridlabd.instance import Engine
+from feederlab.engines.base import StepReadings
+from feederlab.engines.gridlabd.instance import GridlabdInstance
 from feederlab.engines.gridlabd.simulator import FeederSimulator
 from feederlab.network.layout import Layout
 
@@ -31,18 +31,18 @@ class RemoteFeeder:
         self._past_kva: list[Complexes] = []
         self._child: subprocess.Popen[bytes] | None = None
 
-    def solve(self, driven_kva: Complexes) -> Readings:
+    def solve(self, driven_kva: Complexes) -> StepReadings:
         """As `FeederSimulator.solve`."""
-        readings: Readings = self._ask("solve", driven_kva)
+        readings: StepReadings = self._ask("solve", driven_kva)
         return readings
 
     def advance(self, driven_kva: Complexes) -> None:
         """These steps, a row each, have happened, and their readings are of no interest."""
         self._past_kva += list(driven_kva)
 
-    def trial(self, driven_kva: Complexes) -> list[Readings] | None:
+    def trial(self, driven_kva: Complexes) -> list[StepReadings] | None:
         """The readings if the next steps had these loads, or None if they have no solution."""
-        readings: list[Readings] | None = self._ask("trial", driven_kva)
+        readings: list[StepReadings] | None = self._ask("trial", driven_kva)
         return readings
 
     def close(self) -> None:
@@ -78,7 +78,7 @@ def _serve() -> None:
     requests, answers = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # the engine prints to standard output
     working_copy, layout, calendar = pickle.load(requests)
-    simulator = FeederSimulator(Engine(working_copy), layout, calendar)
+    simulator = FeederSimulator(GridlabdInstance(working_copy), layout, calendar)
     while requests.peek(1):
         past_kva, request, driven_kva = pickle.load(requests)
         try:

@@ -7,10 +7,10 @@ import numpy as np
 from feederlab.core.arrays import Complexes, Floats
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import RunError
-from feederlab.engines.base import PLAUSIBLE_PU, Readings
+from feederlab.engines.base import PLAUSIBLE_PU, StepReadings
 from feederlab.engines.gridlabd.clock import STEPS_DONE, TICKER
 from feederlab.engines.gridlabd.glm.values import format_complex
-from feederlab.engines.gridlabd.instance import Engine, SolveError
+from feederlab.engines.gridlabd.instance import GridlabdInstance, SolveError
 from feederlab.engines.gridlabd.outages import OutageWatch
 from feederlab.network.layout import DEAD_PU, SPLIT_PHASE, Asset, Layout, Meter, terminals
 
@@ -31,7 +31,7 @@ class _Sums:
         self._rows = np.array([row for row, *_ in terms], dtype=np.int64)
         self._factors = np.array([factor for *_, factor in terms])
 
-    def read(self, engine: Engine) -> Complexes:
+    def read(self, engine: GridlabdInstance) -> Complexes:
         sums = np.zeros(self._count, dtype=np.complex128)
         with np.errstate(invalid="ignore"):
             np.add.at(sums, self._rows, self._factors * engine.numbers(self._properties))
@@ -51,7 +51,7 @@ def _current_terms(asset: Asset, phase: str) -> list[_Term]:
 
 
 class FeederSimulator:
-    def __init__(self, engine: Engine, layout: Layout, calendar: Calendar) -> None:
+    def __init__(self, engine: GridlabdInstance, layout: Layout, calendar: Calendar) -> None:
         self._engine, self._layout, self._calendar = engine, layout, calendar
         self._steps_done = 0
         self._outages = OutageWatch(engine, layout.sections) if layout.sections else None
@@ -75,7 +75,7 @@ class FeederSimulator:
             [meter.bus for meter, _ in layout.channels], [source.bus for source in layout.sources]
         )
 
-    def solve(self, driven_kva: Complexes) -> Readings:
+    def solve(self, driven_kva: Complexes) -> StepReadings:
         """Run the next step with this power per meter, on top of the model's own loads."""
         wanted_kva = self._layout.spread(driven_kva)
         changed = np.flatnonzero(wanted_kva != self._applied_kva)
@@ -104,7 +104,7 @@ class FeederSimulator:
             if repeats > _MAX_EVENTS_AT_ONE_TIME:
                 raise SolveError(f"its clock is stuck at {time}")
 
-    def _read(self) -> Readings:
+    def _read(self) -> StepReadings:
         volts = self._voltages.read(self._engine)
         power_kva = self._applied_kva + self._own_loads_va(volts) / 1e3
         head_va = sum(sign * self._engine.number(link, flow) for link, flow, sign in self._layout.head_flows)
@@ -112,7 +112,7 @@ class FeederSimulator:
         head_kva = complex(head_va / 1e3 + power_kva[self._is_at_source].sum())
         flows = np.where(self._is_head, head_kva, self._currents.read(self._engine))
         loading_pu = np.abs(flows) / self._layout.full_load
-        return Readings(np.abs(volts) / self._layout.base_v, power_kva, head_pu, head_kva, loading_pu)
+        return StepReadings(np.abs(volts) / self._layout.base_v, power_kva, head_pu, head_kva, loading_pu)
 
     def _own_loads_va(self, volts: Complexes) -> Complexes:
         own_va = np.zeros_like(volts)
@@ -141,7 +141,7 @@ class FeederSimulator:
     def _when(self) -> str:
         return f"at {self._calendar.stamp_of(self._steps_done)}"
 
-    def _check(self, readings: Readings) -> None:
+    def _check(self, readings: StepReadings) -> None:
         voltage_pu = readings.voltage_pu
         sound = ((voltage_pu >= PLAUSIBLE_PU[0]) & (voltage_pu <= PLAUSIBLE_PU[1])) | (voltage_pu < DEAD_PU)
         if not sound.all():
@@ -164,7 +164,7 @@ def _furthest_from_nominal(voltage_pu: Floats) -> int:
     return int(np.argmax(np.nan_to_num(np.where(voltage_pu < DEAD_PU, 0, abs(voltage_pu - 1)), nan=np.inf)))
 
 
-def conductor_volts(engine: Engine, bus: str, conductor: str) -> complex:
+def conductor_volts(engine: GridlabdInstance, bus: str, conductor: str) -> complex:
     if conductor == SPLIT_PHASE:
         return engine.number(bus, "voltage_1") + engine.number(bus, "voltage_2")
     return engine.number(bus, "voltage_" + conductor)

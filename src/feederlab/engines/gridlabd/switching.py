@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from feederlab.core.errors import RunError
-from feederlab.engines.gridlabd.instance import Engine, EngineError
+from feederlab.engines.gridlabd.instance import EngineError, GridlabdInstance
 
 _Value = TypeVar("_Value")
 
 
-def apply_settings(engine: Engine, taps: Mapping[str, Any], capacitors: Mapping[str, Any]) -> None:
+def apply_settings(engine: GridlabdInstance, taps: Mapping[str, Any], capacitors: Mapping[str, Any]) -> None:
     """Each value is for all phases, or a mapping by phase. What the engine would undo or ignore is an error."""
     for name, wanted in taps.items():
         _require(engine, name, "tap_A", "regulator")
@@ -28,7 +28,7 @@ def apply_settings(engine: Engine, taps: Mapping[str, Any], capacitors: Mapping[
             engine.set(name, f"switch{phase}", "CLOSED" if is_closed else "OPEN")
 
 
-def _require(engine: Engine, name: str, property_name: str, kind: str) -> None:
+def _require(engine: GridlabdInstance, name: str, property_name: str, kind: str) -> None:
     try:
         engine.text(name, property_name)
     except EngineError:

@@ -5,7 +5,7 @@ import re
 
 from feederlab.engines.gridlabd.glm.model import Block, Glm
 from feederlab.engines.gridlabd.glm.values import split_number
-from feederlab.engines.gridlabd.wiring import CLOSED_STATES, SWITCH_CLASSES, Link, Wiring, state_properties
+from feederlab.engines.gridlabd.wiring import CLOSED_STATES, SWITCH_CLASSES, GlmLink, Wiring, state_properties
 from feederlab.network.topology import Branch, Point, Topology
 
 _FOOT_M = 0.3048
@@ -54,7 +54,7 @@ def degrees(text: str) -> float | None:
     return None if abs(angle) > 360 else -angle if side in ("S", "W") else angle
 
 
-def _branch(link: Link, block: Block) -> Branch:
+def _branch(link: GlmLink, block: Block) -> Branch:
     metres = length_m(block.get("length") or "") if link.kind.endswith("_line") else 0.0
     states = [block.get(name) or "CLOSED" for name in state_properties(link) if link.kind in SWITCH_CLASSES]
     is_open = block.get("status") == "OPEN" or (bool(states) and set(states).isdisjoint(CLOSED_STATES))

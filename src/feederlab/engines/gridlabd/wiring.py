@@ -33,7 +33,7 @@ CLOSED_STATES = ("CLOSED", "GOOD")  # a fuse is GOOD
 
 
 @dataclass(frozen=True)
-class Link:
+class GlmLink:
     name: str
     kind: str
     from_bus: str
@@ -48,7 +48,7 @@ class Wiring:
 
     bus_of: dict[str, str]
     phases_of: dict[str, str]
-    links: list[Link]
+    links: list[GlmLink]
     capacitors: list[str]
     sources: list[str]
     uses_newton_raphson: bool
@@ -69,7 +69,7 @@ def conductors(phases: str) -> tuple[str, ...]:
     return (SPLIT_PHASE,) if "S" in phases else tuple(phase for phase in "ABC" if phase in phases)
 
 
-def state_properties(switch: Link) -> tuple[str, ...]:
+def state_properties(switch: GlmLink) -> tuple[str, ...]:
     """The property that says whether each of its conductors is closed."""
     state = "status" if switch.kind == "fuse" else "state"
     return tuple(f"phase_{phase}_{state}" for phase in conductors(switch.phases.replace("S", "")))
@@ -91,7 +91,7 @@ def _phases(bus: Block, buses: dict[str, Block]) -> str:
     return (bus.get("phases") or "ABCN").upper()
 
 
-def _link(link: Block, bus_of: dict[str, str], phases_of: dict[str, str]) -> Link:
+def _link(link: Block, bus_of: dict[str, str], phases_of: dict[str, str]) -> GlmLink:
     ends = []
     for end in ("from", "to"):
         name = link.get(end)
@@ -99,10 +99,10 @@ def _link(link: Block, bus_of: dict[str, str], phases_of: dict[str, str]) -> Lin
             raise InputError.at(link.place_of(end), f"{link.kind} {link.name!r} needs a bus as its `{end}`")
         ends.append(bus_of[name])
     phases = (link.get("phases") or phases_of[ends[1]]).upper()
-    return Link(link.name, link.kind, ends[0], ends[1], phases, link.get("configuration"))
+    return GlmLink(link.name, link.kind, ends[0], ends[1], phases, link.get("configuration"))
 
 
-def _sources(glm: Glm, buses: dict[str, Block], bus_of: dict[str, str], links: list[Link]) -> list[str]:
+def _sources(glm: Glm, buses: dict[str, Block], bus_of: dict[str, str], links: list[GlmLink]) -> list[str]:
     swings = [bus_of[name] for name, bus in buses.items() if bus.get("bustype") in ("SWING", "2")]
     if swings:
         return list(dict.fromkeys(swings))

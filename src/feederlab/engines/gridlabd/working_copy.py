@@ -1,7 +1,13 @@
-"""The copy of a user's model that GridLAB-D runs. The user's own files are only ever read."""
+"""The copy of a user's model that GridLAB-D runs. The user's own files are only ever read.
+
+The engine files each object's name in a binary tree, and after every insertion it walks the whole tree to
+measure its height. `SKIP_BALANCING` turns that off. The tree then takes its shape from the order of the names, so
+the setting is used only where that shape keeps look-ups, of which every step makes thousands, short.
+"""
 
 import re
 import shutil
+from bisect import bisect_left
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,10 +22,13 @@ from feederlab.engines.gridlabd.glm.search import require_file
 from feederlab.engines.gridlabd.glm.write import GlmText, write_glm
 from feederlab.engines.gridlabd.instance import MODEL_FILE
 from feederlab.engines.gridlabd.metering import attach_meters
-from feederlab.engines.gridlabd.name_tree import SKIP_BALANCING, may_stay_unbalanced
 from feederlab.engines.gridlabd.wiring import BUS_CLASSES, LINK_CLASSES, Wiring, trace_wiring
 from feederlab.network.layout import Layout
 
+SKIP_BALANCING = "#set object_tree_balance=TRUE"  # the setting means the opposite of its name
+
+_DEEPEST_MEAN = 150
+"""A look-up at this depth still costs less than formatting the value that it finds."""
 DUMP_FILE = "feederlab_impedances.xml"
 
 _ENGINE_SETTINGS = (
@@ -154,3 +163,16 @@ def _tune_solver(glm: Glm, wiring: Wiring, tolerance_pu: float) -> None:
         powerflow.set("NR_iteration_limit", "10")
     else:
         powerflow.set("default_maximum_voltage_error", f"{tolerance_pu:g}")
+
+
+def may_stay_unbalanced(names: Sequence[str]) -> bool:
+    """Whether a plain binary tree of these names, inserted in this order, is shallow enough."""
+    inserted: list[str] = []
+    depths: list[int] = []
+    for name in names:
+        position = bisect_left(inserted, name)
+        # A new leaf hangs under the deeper of its two neighbours in sorted order.
+        depth = 1 + max(depths[max(position - 1, 0) : position + 1], default=0)
+        inserted.insert(position, name)
+        depths.insert(position, depth)
+    return sum(depths) <= _DEEPEST_MEAN * len(depths)

@@ -15,12 +15,33 @@ import numpy as np
 from feederlab.core.arrays import Complexes
 from feederlab.core.errors import InputError, Place, Problems, RunError, suggestion
 from feederlab.engines.gridlabd.glm.model import fresh_name
-from feederlab.engines.pandapower.cases import TEST_CASES
 from feederlab.engines.pandapower.geodata import points_of
 from feederlab.engines.pandapower.net_json import read_plain_net
 from feederlab.network.layout import Layout, Meter
 from feederlab.network.topology import Point
 
+TEST_CASES = (
+    "case4gs",
+    "case5",
+    "case6ww",
+    "case9",
+    "case14",
+    "case24_ieee_rts",
+    "case30",
+    "case_ieee30",
+    "case33bw",
+    "case39",
+    "case57",
+    "case89pegase",
+    "case118",
+    "case145",
+    "case_illinois200",
+    "case300",
+    "case1354pegase",
+    "case2869pegase",
+    "case3120sp",
+    "case9241pegase",
+)
 NET_FILE = "net.json"
 BALANCED = "ABC"
 """A bus's one channel."""

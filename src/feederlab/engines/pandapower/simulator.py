@@ -8,7 +8,7 @@ import numpy as np
 from feederlab.core.arrays import Complexes, Floats
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import RunError
-from feederlab.engines.base import PLAUSIBLE_PU, Readings
+from feederlab.engines.base import PLAUSIBLE_PU, StepReadings
 from feederlab.engines.pandapower.net import Net, import_pandapower
 from feederlab.network.layout import Layout
 
@@ -36,7 +36,7 @@ class NetSimulator:
                 columns.append(column)
                 rows.append(self._tables[table].index.get_loc(index_of[asset.kind][asset.name]))
 
-    def solve(self, driven_kva: Complexes) -> Readings:
+    def solve(self, driven_kva: Complexes) -> StepReadings:
         """Run the next step with this power per meter."""
         load_mva = np.zeros(len(self._tables.load), dtype=np.complex128)
         load_mva[self._load_rows] = driven_kva / 1e3
@@ -60,7 +60,7 @@ class NetSimulator:
                     return True
         return False
 
-    def _read(self, driven_kva: Complexes) -> Readings:
+    def _read(self, driven_kva: Complexes) -> StepReadings:
         tables, bus_pu = self._tables, self._result("res_bus", "vm_pu")
         head_kva = 1e3 * sum(
             complex(self._result(table, "p_mw").sum(), self._result(table, "q_mvar").sum())
@@ -72,7 +72,7 @@ class NetSimulator:
         flows = np.full(len(self._layout.rated), abs(head_kva))
         for result, (columns, rows) in self._currents.items():
             flows[columns] = 1e3 * self._result(*result)[rows]
-        return Readings(
+        return StepReadings(
             bus_pu[self._bus_rows],
             driven_kva.astype(np.complex128),
             float(slack_pu[slack_pu > 0].mean()),

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from feederlab.core.errors import InputError
-from feederlab.inputs.tabular.layout import Layout
+from feederlab.inputs.tabular.layout import TableLayout
 from feederlab.inputs.tabular.table import Table, choose, folded, listing
 from feederlab.inputs.tabular.units import POWER_UNITS, words
 
@@ -34,14 +34,14 @@ _VOCABULARY = {
 
 
 @dataclass(frozen=True)
-class Column:
+class MeterColumn:
     index: int
     heading: str
     unit: str | None
     """As the heading gives it. Reactive power has its real counterpart's, such as kWh for kvarh."""
 
 
-def find_columns(layout: Layout, chosen: Mapping[str, str], needed: tuple[str, ...]) -> dict[str, Column]:
+def find_columns(layout: TableLayout, chosen: Mapping[str, str], needed: tuple[str, ...]) -> dict[str, MeterColumn]:
     """The column of each role that the table has. `chosen` gives headings for roles, and comes first."""
     table = layout.table
     found = {
@@ -56,7 +56,7 @@ def find_columns(layout: Layout, chosen: Mapping[str, str], needed: tuple[str, .
         if role not in found:
             message = f"found no {role} column among {listing(table.headings)}; name it with --column {role}=HEADING"
             raise InputError.at(table.header_place, f"{message}. The table needs a row for each meter and time")
-    return {role: Column(at, table.headings[at], _unit(role, table.headings[at])) for role, at in found.items()}
+    return {role: MeterColumn(at, table.headings[at], _unit(role, table.headings[at])) for role, at in found.items()}
 
 
 def _find(table: Table, role: str, among: list[int]) -> int | None:

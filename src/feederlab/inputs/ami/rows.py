@@ -10,17 +10,17 @@ import pandas as pd
 
 from feederlab.core.arrays import Bools, Floats, Ints
 from feederlab.core.errors import InputError
-from feederlab.inputs.ami.columns import Column, find_columns
+from feederlab.inputs.ami.columns import MeterColumn, find_columns
 from feederlab.inputs.ami.source import MeterRequest
 from feederlab.inputs.series.intervals import file_clock, second_pass
 from feederlab.inputs.series.power_tables import check_legible
 from feederlab.inputs.tabular import zones
-from feederlab.inputs.tabular.layout import Layout, read_layout
+from feederlab.inputs.tabular.layout import TableLayout, read_layout
 from feederlab.inputs.tabular.numbers import read_numbers
 from feederlab.inputs.tabular.stamps import commonest, read_stamps
 from feederlab.inputs.tabular.table import Table, listing
 from feederlab.inputs.text import read_bytes
-from feederlab.network.estimator.matching import WHOLE_METER, Channel
+from feederlab.network.estimator.stored import WHOLE_METER, Channel
 
 _PHASES = {"AN": "A", "BN": "B", "CN": "C", "BA": "AB", "CB": "BC", "AC": "CA", "L1L2": "12"}
 _PHASES |= dict.fromkeys(("ABC", "ABCN", "NA", "NAN", "NULL", "NONE"), WHOLE_METER)
@@ -34,7 +34,7 @@ class MeterRows:
     channel_of_row: Ints
     times_s: Ints
     clock: tzinfo
-    columns: dict[str, Column]
+    columns: dict[str, MeterColumn]
     values: dict[str, Floats]
     """By role, as written."""
 
@@ -64,7 +64,7 @@ def read_meter_rows(request: MeterRequest, needed: tuple[str, ...]) -> MeterRows
     return MeterRows(table, channels, channel_of_row, times_s, clock, columns, values).where(is_kept)
 
 
-def _channels(table: Table, columns: dict[str, Column], request: MeterRequest) -> tuple[list[Channel], Ints]:
+def _channels(table: Table, columns: dict[str, MeterColumn], request: MeterRequest) -> tuple[list[Channel], Ints]:
     """In order of name, so that the order of the rows changes nothing."""
     meters, meter_of_row = table.distinct(columns["meter"].index)
     spellings: dict[str, str] = {}
@@ -88,7 +88,9 @@ def _channels(table: Table, columns: dict[str, Column], request: MeterRequest) -
     return list(index_of), np.array([index_of[channel] for channel in named])[pair_of_row]
 
 
-def _times(layout: Layout, channel_of_row: Ints, numbers: Floats, request: MeterRequest) -> tuple[Ints, Bools, tzinfo]:
+def _times(
+    layout: TableLayout, channel_of_row: Ints, numbers: Floats, request: MeterRequest
+) -> tuple[Ints, Bools, tzinfo]:
     """Each row's instant, which rows to keep, and the clock for messages.
 
     Voltage and power share a stamp, so it does not matter which end of an interval that marks.

@@ -9,7 +9,7 @@ import numpy as np
 
 from feederlab.core.errors import InputError, Place
 from feederlab.inputs import text
-from feederlab.inputs.series.readings import Readings
+from feederlab.inputs.series.readings import IntervalSeries
 from feederlab.inputs.tabular.request import Request
 from feederlab.inputs.tabular.table import choose, listing
 
@@ -24,14 +24,14 @@ class _Channel:
     title: str
     direction: int
     unit: str
-    readings: Readings
+    readings: IntervalSeries
 
 
 def is_xml(data: bytes) -> bool:
     return re.match(rb"\s*<[?!A-Za-z]", data[:400].translate(None, b"\0\xef\xbb\xbf\xfe\xff")) is not None
 
 
-def read_green_button(data: bytes, path: Path, request: Request) -> tuple[Readings, str]:
+def read_green_button(data: bytes, path: Path, request: Request) -> tuple[IntervalSeries, str]:
     """A feed's electricity, with what the customer exports taken off, and its unit."""
     channels = _channels(_parse(data, path), path, request)
     if not channels:
@@ -119,7 +119,7 @@ def _owns(meter: Element, block: Element) -> bool:
     return any(f"{link}/".startswith(f"{base}/") for link in _links(block, "self", "up") for base in bases)
 
 
-def _readings(rows: list[Element], kind: Element, path: Path, request: Request) -> Readings:
+def _readings(rows: list[Element], kind: Element, path: Path, request: Request) -> IntervalSeries:
     exponent = _number(kind, "powerOfTenMultiplier", path, 0)
     usual_s = _number(kind, "intervalLength", path, 0)
     starts_s = np.array([_number(row, "timePeriod/start", path) for row in rows]).astype(np.int64)
@@ -132,7 +132,7 @@ def _readings(rows: list[Element], kind: Element, path: Path, request: Request) 
         message = f"reading {row + 1} starts at {starts_s[row]} and lasts {lengths_s[row]} s, which is no interval"
         raise InputError.at(Place(path), message)
     lines = np.zeros_like(starts_s)
-    return Readings(path, [""], starts_s, starts_s + lengths_s, values * 10**exponent, lines, request.clock())
+    return IntervalSeries(path, [""], starts_s, starts_s + lengths_s, values * 10**exponent, lines, request.clock())
 
 
 def _number(element: Element, name: str, path: Path, default: float | None = None) -> float:

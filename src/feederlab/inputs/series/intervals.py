@@ -9,16 +9,16 @@ import numpy as np
 from feederlab.core.arrays import Bools, Floats, Ints
 from feederlab.core.errors import InputError, Place
 from feederlab.inputs.series import shapes
-from feederlab.inputs.series.readings import Readings
+from feederlab.inputs.series.readings import IntervalSeries
 from feederlab.inputs.tabular import zones
-from feederlab.inputs.tabular.layout import Layout
+from feederlab.inputs.tabular.layout import TableLayout
 from feederlab.inputs.tabular.numbers import read_numbers
 from feederlab.inputs.tabular.request import Request
 from feederlab.inputs.tabular.stamps import Stamps, commonest, read_stamps, stated_zone
 from feederlab.inputs.tabular.zones import DAY_S
 
 
-def read_wide(layout: Layout, columns: list[int], names: list[str], request: Request) -> Readings:
+def read_wide(layout: TableLayout, columns: list[int], names: list[str], request: Request) -> IntervalSeries:
     """The series in some columns."""
     values = read_numbers(layout.table, columns, request)
     if not layout.is_dated and (layout.clock is None or len(values) > 2 * DAY_S // 900):
@@ -26,7 +26,7 @@ def read_wide(layout: Layout, columns: list[int], names: list[str], request: Req
     return _readings(layout, read_stamps(layout, request), names, values, file_clock(layout, request), request)
 
 
-def read_long(layout: Layout, name_column: int, column: int, request: Request) -> Iterator[Readings]:
+def read_long(layout: TableLayout, name_column: int, column: int, request: Request) -> Iterator[IntervalSeries]:
     """A series for each name, in a table with a row for each name and time."""
     names, codes = layout.table.distinct(name_column)
     values = read_numbers(layout.table, [column], request)
@@ -39,7 +39,7 @@ def read_long(layout: Layout, name_column: int, column: int, request: Request) -
         yield _readings(layout, stamps.where(rows), [name], values[rows], clock, request)
 
 
-def file_clock(layout: Layout, request: Request) -> tzinfo | None:
+def file_clock(layout: TableLayout, request: Request) -> tzinfo | None:
     """The zone that the file names, if any."""
     zone = stated_zone(layout, request)
     if layout.zone is not None and zone is None and request.source.timezone is None:
@@ -49,8 +49,8 @@ def file_clock(layout: Layout, request: Request) -> tzinfo | None:
 
 
 def _readings(
-    layout: Layout, stamps: Stamps, names: list[str], values: Floats, zone: tzinfo | None, request: Request
-) -> Readings:
+    layout: TableLayout, stamps: Stamps, names: list[str], values: Floats, zone: tzinfo | None, request: Request
+) -> IntervalSeries:
     path = layout.table.path
     # Simulations of a typical year run on standard time.
     clock = follows = request.clock(zone, daylight_saving=stamps.typical_year is None)
@@ -86,7 +86,7 @@ def _readings(
         request.note(f"line {stamps.lines[row]} is left out, as the clocks skip {when}")
     if skipped.all():
         raise InputError.at(Place(path, int(stamps.lines[0])), f"the clocks in {clock} skip every time given")
-    readings = Readings(path, names, starts_s, ends_s, values, stamps.lines, clock).where(~skipped)
+    readings = IntervalSeries(path, names, starts_s, ends_s, values, stamps.lines, clock).where(~skipped)
     if not layout.is_dated:
         return replace(readings, repeats="daily")
     if stamps.typical_year is not None:
@@ -103,7 +103,7 @@ def _interval_s(stamps: Stamps, place: Place, request: Request) -> int:
     return commonest(steps_s)
 
 
-def _marks_ends(layout: Layout, stamps: Stamps, interval_s: int, request: Request) -> bool:
+def _marks_ends(layout: TableLayout, stamps: Stamps, interval_s: int, request: Request) -> bool:
     if request.source.stamps is not None or layout.stamps == "end" or interval_s >= DAY_S:
         return (request.source.stamps or layout.stamps) == "end"
     key, wall_s = request.setting("stamps"), stamps.wall_s

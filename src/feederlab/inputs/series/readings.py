@@ -10,7 +10,7 @@ from feederlab.core.errors import Place
 
 
 @dataclass(frozen=True)
-class Readings:
+class IntervalSeries:
     """One or more series over the same intervals, in the file's order. A blank value is NaN."""
 
     path: Path | None
@@ -36,6 +36,6 @@ class Readings:
     def place(self, row: int | None = None) -> Place | None:
         return None if self.path is None else Place(self.path, None if row is None else int(self.lines[row]) or None)
 
-    def where(self, rows: Bools | Ints) -> "Readings":
+    def where(self, rows: Bools | Ints) -> "IntervalSeries":
         starts_s, ends_s = self.starts_s[rows], self.ends_s[rows]
         return replace(self, starts_s=starts_s, ends_s=ends_s, values=self.values[rows], lines=self.lines[rows])

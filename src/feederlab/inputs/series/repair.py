@@ -7,13 +7,13 @@ import numpy as np
 from feederlab.core.arrays import Bools, Floats, Ints
 from feederlab.core.errors import InputError
 from feederlab.inputs import limits
-from feederlab.inputs.series.readings import Readings
+from feederlab.inputs.series.readings import IntervalSeries
 from feederlab.inputs.tabular.request import Request
 from feederlab.inputs.tabular.stamps import commonest
 from feederlab.inputs.tabular.zones import shown
 
 
-def complete(readings: Readings, from_s: Ints, to_s: Ints, request: Request) -> Readings:
+def complete(readings: IntervalSeries, from_s: Ints, to_s: Ints, request: Request) -> IntervalSeries:
     """Readings in order of time, with exactly one value at every moment of the spans `from_s` to `to_s`."""
     readings = readings.where(np.argsort(readings.starts_s, kind="stable"))
     from_s, to_s = np.sort(from_s), np.sort(to_s)
@@ -43,17 +43,17 @@ def complete(readings: Readings, from_s: Ints, to_s: Ints, request: Request) -> 
     return _filled(readings, known, needed(readings.starts_s, readings.ends_s), request)
 
 
-def _of(readings: Readings, column: int = 0) -> str:
+def _of(readings: IntervalSeries, column: int = 0) -> str:
     return f" of {readings.names[column]!r}" if readings.names[column] else ""
 
 
-def _span(readings: Readings, start_s: int, end_s: int) -> str:
+def _span(readings: IntervalSeries, start_s: int, end_s: int) -> str:
     start, end = shown(start_s, readings.clock), shown(end_s, readings.clock)
     cut = 11 if readings.repeats == "daily" else 5 if readings.repeats else 0  # those dates are stand-ins
     return f"from {start[cut:]} to {end[cut:]}"
 
 
-def _not_covered(readings: Readings, from_s: int, to_s: int, request: Request) -> InputError:
+def _not_covered(readings: IntervalSeries, from_s: int, to_s: int, request: Request) -> InputError:
     held = _span(readings, int(readings.starts_s[0]), int(readings.ends_s.max()))
     message = f"values are needed {_span(readings, from_s, to_s)}, and the file has none then; it runs {held}"
     if readings.repeats is None and request.source.year is None:
@@ -61,7 +61,7 @@ def _not_covered(readings: Readings, from_s: int, to_s: int, request: Request) -
     return InputError.at(readings.place(), message)
 
 
-def _gap(readings: Readings, start_s: int, end_s: int, request: Request) -> InputError:
+def _gap(readings: IntervalSeries, start_s: int, end_s: int, request: Request) -> InputError:
     after = int(np.searchsorted(readings.starts_s, start_s))
     whose = _of(readings) if len(readings.names) == 1 else ""
     message = f"there are no values{whose} {_span(readings, start_s, end_s)}"
@@ -76,7 +76,7 @@ def _gap(readings: Readings, start_s: int, end_s: int, request: Request) -> Inpu
     return InputError.at(readings.place(min(after, len(readings.starts_s) - 1)), message)
 
 
-def _without_duplicates(readings: Readings, used: Bools, request: Request) -> Readings:
+def _without_duplicates(readings: IntervalSeries, used: Bools, request: Request) -> IntervalSeries:
     repeats = np.concatenate([[False], (np.diff(readings.starts_s) == 0) & (np.diff(readings.ends_s) == 0)])
     if not repeats.any():
         return readings
@@ -102,7 +102,7 @@ def _without_duplicates(readings: Readings, used: Bools, request: Request) -> Re
     return replace(kept, values=sums / np.where(counts > 0, counts, np.nan))
 
 
-def _refuse_overlaps(readings: Readings, request: Request) -> None:
+def _refuse_overlaps(readings: IntervalSeries, request: Request) -> None:
     overlaps = readings.starts_s[1:] < readings.ends_s[:-1]
     if overlaps.any():
         row = int(overlaps.argmax())
@@ -114,7 +114,7 @@ def _refuse_overlaps(readings: Readings, request: Request) -> None:
         raise InputError.at(readings.place(row + 1), message)
 
 
-def _with_blank_rows(readings: Readings, hole_starts_s: Ints, hole_ends_s: Ints) -> Readings:
+def _with_blank_rows(readings: IntervalSeries, hole_starts_s: Ints, hole_ends_s: Ints) -> IntervalSeries:
     interval_s = commonest(readings.ends_s - readings.starts_s)
     count = int(((hole_ends_s - hole_starts_s) // interval_s + 1).sum())
     limits.require_within(count, limits.ROWS, "filled rows", readings.place())
@@ -132,7 +132,7 @@ def _with_blank_rows(readings: Readings, hole_starts_s: Ints, hole_ends_s: Ints)
     return both.where(np.argsort(both.starts_s))
 
 
-def _filled(readings: Readings, known: Readings, used: Bools, request: Request) -> Readings:
+def _filled(readings: IntervalSeries, known: IntervalSeries, used: Bools, request: Request) -> IntervalSeries:
     """Fill blank values from `known`, which holds the rows outside the needed part too."""
     blank = np.isnan(readings.values) & used[:, None]
     if not blank.any():

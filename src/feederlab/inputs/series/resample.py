@@ -9,7 +9,7 @@ from feederlab.core.arrays import Floats, Ints
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import Place
 from feederlab.inputs import limits
-from feederlab.inputs.series.readings import Readings
+from feederlab.inputs.series.readings import IntervalSeries
 from feederlab.inputs.series.repair import complete
 from feederlab.inputs.tabular import zones
 from feederlab.inputs.tabular.dates import EPOCH
@@ -24,7 +24,7 @@ def require_room(calendar: Calendar, series: int, place: Place | None) -> None:
     limits.require_within(calendar.steps * series, limits.STEP_VALUES, "steps times meters", place)
 
 
-def step_means(readings: Readings, calendar: Calendar, request: Request) -> Floats:
+def step_means(readings: IntervalSeries, calendar: Calendar, request: Request) -> Floats:
     """The mean of each series over each step, steps by series. Energy is kept where the steps differ."""
     require_room(calendar, len(readings.names), readings.place())
     step_edges_s = calendar.start_s + calendar.step_s * np.arange(calendar.steps + 1)
@@ -50,7 +50,7 @@ def step_means(readings: Readings, calendar: Calendar, request: Request) -> Floa
     return np.add.reduceat(readings.values[rows[joined]] * weights[:, None], np.searchsorted(joined, steps))
 
 
-def _in_file_time(instants_s: Ints, readings: Readings, request: Request) -> Ints:
+def _in_file_time(instants_s: Ints, readings: IntervalSeries, request: Request) -> Ints:
     """The instants of the file at which its clock shows the same time of day, on the days that stand in."""
     days, seconds = np.divmod(zones.to_wall(instants_s, readings.follows or readings.clock), DAY_S)
     if readings.repeats == "daily":

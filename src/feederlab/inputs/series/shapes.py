@@ -9,11 +9,11 @@ import numpy as np
 
 from feederlab.core.arrays import Floats, Ints
 from feederlab.core.errors import InputError
-from feederlab.inputs.series.readings import Readings
+from feederlab.inputs.series.readings import IntervalSeries
 from feederlab.inputs.sources import DAYS_BY_COUNT, WEEKDAYS
 from feederlab.inputs.tabular import zones
 from feederlab.inputs.tabular.dates import EPOCH
-from feederlab.inputs.tabular.layout import Layout
+from feederlab.inputs.tabular.layout import TableLayout
 from feederlab.inputs.tabular.request import Request
 from feederlab.inputs.tabular.stamps import ANY_DAY, year_starting_on
 from feederlab.inputs.tabular.zones import DAY_S
@@ -21,14 +21,14 @@ from feederlab.inputs.tabular.zones import DAY_S
 _CLEARLY_LESS = 0.9
 
 
-def read_daily(request: Request) -> Readings:
+def read_daily(request: Request) -> IntervalSeries:
     """The day that a source's `daily` key gives."""
     values = np.array(request.source.daily, dtype=np.float64)[:, None]
     lines = np.zeros(len(values), dtype=np.int64)
     return _spread(None, [""], values, lines, ANY_DAY, 1, request.clock(), "daily")
 
 
-def read_shape(layout: Layout, names: list[str], values: Floats, request: Request) -> Readings:
+def read_shape(layout: TableLayout, names: list[str], values: Floats, request: Request) -> IntervalSeries:
     """A table whose rows are told apart by their position alone."""
     table = layout.table
     days = DAYS_BY_COUNT.get(len(values))
@@ -58,11 +58,11 @@ def _spread(
     days: int,
     clock: tzinfo,
     repeats: Literal["daily", "weekday"],
-) -> Readings:
+) -> IntervalSeries:
     interval_s = days * DAY_S // len(values)
     start_s = zones.to_instants(np.array([(first - EPOCH).days * DAY_S]), clock)[0]
     starts_s = start_s + interval_s * np.arange(len(values))
-    return Readings(path, names, starts_s, starts_s + interval_s, values, lines, clock, repeats)
+    return IntervalSeries(path, names, starts_s, starts_s + interval_s, values, lines, clock, repeats)
 
 
 def _first_weekday(values: Floats, days: int, request: Request) -> str:

@@ -73,7 +73,7 @@ def roles_named(headings: list[str], chosen: Mapping[str, str]) -> int:
 
 def find_columns(table: Table, chosen: Mapping[str, str], place: Place, request: Request) -> Columns:
     """The columns of each role that the table has. `chosen` gives headings for roles, and comes first."""
-    return _Search(table, chosen, place, request).columns()
+    return _ColumnSearch(table, chosen, place, request).columns()
 
 
 def _fits(pattern: str, heading: str) -> bool:
@@ -87,7 +87,7 @@ def _spellings(heading: str) -> frozenset[str]:
     return frozenset((folded(heading[:80]), folded(plain)))
 
 
-class _Search:
+class _ColumnSearch:
     def __init__(self, table: Table, chosen: Mapping[str, str], place: Place, request: Request) -> None:
         self.table, self.place, self.request = table, place, request
         self.chosen = {

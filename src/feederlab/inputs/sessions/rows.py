@@ -3,15 +3,14 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from feederlab.core.charging_session import Record
+from feederlab.core.charging_session import ChargingSession
 from feederlab.core.errors import InputError, Place
 from feederlab.inputs.series.power_tables import check_legible
-from feederlab.inputs.sessions import progress as record_progress
-from feederlab.inputs.sessions.progress import Progress
+from feederlab.inputs.sessions import values as record_progress
 from feederlab.inputs.sessions.source import RecordSource
 from feederlab.inputs.sessions.table import RecordTable
 from feederlab.inputs.sessions.times import Stamp, read_times
-from feederlab.inputs.sessions.values import Amount, PowerSequence, read_amounts, read_sequences
+from feederlab.inputs.sessions.values import AmountColumn, PowerSequence, Progress, read_amounts, read_sequences
 from feederlab.inputs.tabular.numbers import is_blank
 from feederlab.inputs.tabular.request import Request
 
@@ -40,8 +39,8 @@ class Row:
     arrival: Stamp
     departure: Stamp
     done: Stamp
-    energy: Amount
-    power: Amount
+    energy: AmountColumn
+    power: AmountColumn
     sequence: PowerSequence
     current: object
     left_over: str
@@ -91,7 +90,7 @@ class RecordMaker:
         self.adjusted: dict[str, list[str]] = defaultdict(list)
         """The rows to which each remark applies."""
 
-    def record(self, row: Row, name: str) -> Record:
+    def record(self, row: Row, name: str) -> ChargingSession:
         """Raises `UnusableRowError` if the row makes none."""
         arrival_s, departure_s = _checked_stay_s(row)
         _check_values(row)
@@ -117,7 +116,7 @@ class RecordMaker:
             if not progress:
                 remark = "ends of charging that are unreadable, outside the stay or too early for the power"
                 self.adjusted[f"{remark} are not used"] += [row.where]
-        return Record(name, arrival_s, departure_s, kwh, max_kw, row.charger or None, row.site, progress)
+        return ChargingSession(name, arrival_s, departure_s, kwh, max_kw, row.charger or None, row.site, progress)
 
     def _measured(self, row: Row, stay_s: int) -> tuple[Progress, float]:
         assert row.sequence.kw is not None

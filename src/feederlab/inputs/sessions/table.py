@@ -1,19 +1,91 @@
-"""A file of charging records as a table, with its columns found."""
+"""A file of measured charging sessions as a table with its columns found, be it CSV, xlsx or the JSON of ACN-Data."""
 
-from dataclasses import dataclass
+import json
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
 
-from feederlab.core.errors import Place
+from feederlab.core.errors import InputError, Place
+from feederlab.inputs import limits, text
 from feederlab.inputs.sessions.columns import Columns, find_columns, roles_named
-from feederlab.inputs.sessions.json import is_json, read_json
 from feederlab.inputs.sessions.source import RecordSource
-from feederlab.inputs.tabular.grid import Grid
+from feederlab.inputs.tabular.grid import Grid, grid_from_rows
 from feederlab.inputs.tabular.header import find_grid, table_below
 from feederlab.inputs.tabular.request import Request
-from feederlab.inputs.tabular.table import Table
+from feederlab.inputs.tabular.table import Table, listing
 from feederlab.inputs.text import read_bytes
 
+_CURRENT = "chargingCurrent"
 _NEEDED_ROLES = 3
 _DELIMITERS = ",;\t|"
+
+
+def is_json(data: bytes) -> bool:
+    start = data[:4096].translate(None, b"\0\xef\xbb\xbf\xfe\xff")  # whatever the Unicode encoding
+    return re.match(rb'(\s*(//|```).*\n)*\s*(\{\s*["\'}]|\[\s*[\[{\]])', start) is not None
+
+
+def read_json(data: bytes, path: Path, request: Request) -> tuple[Table, list[object]]:
+    """A row for each record, whose line is its number, and each record's series of currents or None."""
+    if request.source.sheet is not None:
+        raise InputError.at(Place(path), f"{request.setting('sheet')} is set, but this is not a workbook")
+    encoding = request.source.encoding
+    is_guessed = encoding is None and text.is_legacy(data)
+    content = text.decode_legacy(data, path) if is_guessed else text.decode(data, path, encoding)
+    content = re.sub(r"(?m)^[ \t]*(//|```).*", "", content).rstrip()  # comments, and the fence of pasted text
+    items = [item if isinstance(item, dict) else {} for item in _items(_parse(content, path, request), path, request)]
+    keys = list(dict.fromkeys(key for item in items for key in item if key != _CURRENT))
+    if not keys:
+        raise InputError.at(Place(path), "there are no records in this file")
+    limits.require_within(len(items) * len(keys), limits.CELLS, "cells", Place(path))
+    # The last cell keeps an empty record from being taken for a blank row.
+    rows = ([*(_cell(item.get(key)) for key in keys), "."] for item in [{key: key for key in keys}, *items])
+    table = Table.below(replace(grid_from_rows(path, enumerate(rows)), encoding_is_guessed=is_guessed), 0)
+    return table, [items[number - 1].get(_CURRENT) for number in table.lines]
+
+
+def _parse(content: str, path: Path, request: Request) -> object:
+    try:
+        return json.loads(content)
+    except json.JSONDecodeError as error:
+        fault = error
+    except (RecursionError, ValueError):
+        raise InputError.at(Place(path), "this JSON is nested too deeply, or holds an endless number") from None
+    # The ACN-Data website ends a download after a record and its comma.
+    body = content[:-200] + re.sub(r",(?=[\s\]}]*$)", "", content[-200:])
+    for closing in ("", "]", "]}", "}"):
+        with suppress(ValueError, RecursionError):
+            document = json.loads(body + closing)
+            if closing:
+                request.note("its list of records is not closed, so the download may have been cut short")
+            return document
+    with suppress(ValueError, RecursionError):
+        return [json.loads(line) for line in content.split("\n") if line.strip()]
+    is_cut = fault.pos >= len(content) or fault.msg.startswith("Unterminated")
+    cause = f"this is not valid JSON ({fault.msg.removesuffix(' at').lower()} at column {fault.colno})"
+    raise InputError.at(Place(path, fault.lineno), cause + ("; it may be cut short within a record" if is_cut else ""))
+
+
+def _items(document: object, path: Path, request: Request) -> list[object]:
+    if isinstance(document, list):  # of records, or of the API's pages
+        is_page = [isinstance(item, dict) and isinstance(item.get("_items"), list) for item in document]
+        return [item for page in document for item in page["_items"]] if all(is_page) else document
+    assert isinstance(document, dict)
+    lists = [key for key, value in document.items() if isinstance(value, list)]
+    if "_items" not in lists and len(lists) != 1:
+        found = f"; it has {listing(document)}" if document else ""
+        raise InputError.at(Place(path), f"found no list of records, either alone or under '_items'{found}")
+    items: list[object] = document["_items" if "_items" in lists else lists[0]]
+    total = meta.get("total") if isinstance(meta := document.get("_meta"), dict) else None
+    if isinstance(total, int) and total > len(items):
+        request.note(f"it holds {len(items):,} of the {total:,} records that the query found")
+    return items
+
+
+def _cell(value: object) -> str:
+    cell = "" if value is None else value if isinstance(value, str) else json.dumps(value)
+    return cell.encode(errors="replace").decode()  # JSON can spell half a character
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ _ABOUT_TIME = ("year", "month", "day", "hour", "minute", "weekday", "dayofweek",
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """A table's data rows, and what each column is for."""
 
     table: Table
@@ -58,11 +58,11 @@ class Layout:
             return "start"
         return "end" if _is_ending(self.time_headings) or folded(self.time_headings).endswith("oprhr") else None
 
-    def having(self, column: int, text: str) -> "Layout":
+    def having(self, column: int, text: str) -> "TableLayout":
         return replace(self, table=self.table.where(self.table.equals(column, text)))
 
 
-def read_layout(data: bytes, request: Request) -> Layout:
+def read_layout(data: bytes, request: Request) -> TableLayout:
     """The layout of the table in a source's file."""
     return _unfold_hours(_columns(find_table(data, request)))
 
@@ -71,7 +71,7 @@ def _is_ending(heading: str) -> bool:
     return _ENDING.search(heading.lower()) is not None
 
 
-def _columns(table: Table) -> Layout:
+def _columns(table: Table) -> TableLayout:
     first = table.where(np.arange(min(len(table), 5)))
     samples = {
         column: first.texts(column)
@@ -115,7 +115,7 @@ def _columns(table: Table) -> Layout:
         for column, heading in enumerate(table.headings)
         if column not in used and folded(heading) not in _ABOUT_TIME and not _is_filler(table, column)
     ]
-    return Layout(table, date, parts, clock, minute, end, zone, others)
+    return TableLayout(table, date, parts, clock, minute, end, zone, others)
 
 
 def _is_filler(table: Table, column: int) -> bool:
@@ -129,7 +129,7 @@ def _is_filler(table: Table, column: int) -> bool:
     return not any(cells) or (counts and column < len(table.headings) - 1)
 
 
-def _unfold_hours(layout: Layout) -> Layout:
+def _unfold_hours(layout: TableLayout) -> TableLayout:
     """A table with a row for each day and a column for each hour, as one with a row for each hour."""
     table = layout.table
     headings = {column: re.sub(r"(?i)^(?:he|hr|hour|h)[ _]?", "", table.headings[column]) for column in layout.others}
@@ -163,4 +163,4 @@ def _unfold_hours(layout: Layout) -> Layout:
     filled = unfolded.where(~unfolded.equals(width - 1, ""))
     if not len(filled):
         raise InputError.at(table.header_place, "there are no values below the header")
-    return Layout(filled, date=0, clock=width - 2, others=[*range(1, width - 2), width - 1])
+    return TableLayout(filled, date=0, clock=width - 2, others=[*range(1, width - 2), width - 1])

@@ -11,7 +11,7 @@ from feederlab.core.arrays import Floats, Ints
 from feederlab.core.errors import InputError
 from feederlab.inputs.sources import WEEKDAYS
 from feederlab.inputs.tabular import dates, zones
-from feederlab.inputs.tabular.layout import Layout
+from feederlab.inputs.tabular.layout import TableLayout
 from feederlab.inputs.tabular.request import Request
 from feederlab.inputs.tabular.table import Table
 from feederlab.inputs.tabular.zones import DAY_S
@@ -59,7 +59,7 @@ def year_starting_on(weekday: str, *, leap: bool) -> int:
     return next(year for year in years if WEEKDAYS[date(year, 1, 1).weekday()] == weekday)
 
 
-def stated_zone(layout: Layout, request: Request) -> tzinfo | None:
+def stated_zone(layout: TableLayout, request: Request) -> tzinfo | None:
     """The zone that the headings, a column of zones or the titles name."""
     table = layout.table
     column = "" if layout.zone is None else " ".join(table.distinct(layout.zone)[0][:2])
@@ -74,7 +74,7 @@ def zone_in_titles(table: Table, request: Request) -> tzinfo | None:
     return zones.zone_in(title[1], request.clock(), request.year) if title else None
 
 
-def read_stamps(layout: Layout, request: Request) -> Stamps:
+def read_stamps(layout: TableLayout, request: Request) -> Stamps:
     table = layout.table
     ends: tuple[list[str], Ints] | None = None
     stamps = Stamps(

@@ -9,11 +9,11 @@ from feederlab.customers.devices.response import priced_program
 from feederlab.optimize.program import Builder, Program
 from feederlab.optimize.solvers import solve_quadratic
 from feederlab.strategies.nodal_pricing.deviation import Deviation
-from feederlab.strategies.nodal_pricing.problem import Found, Problem
+from feederlab.strategies.nodal_pricing.problem import FoundPrices, PricingProblem
 from feederlab.strategies.nodal_pricing.station import Station
 
 
-def icd(problem: Problem, cost_per_pu2: float, rounds: int) -> Found:
+def icd(problem: PricingProblem, cost_per_pu2: float, rounds: int) -> FoundPrices:
     """`cost_per_pu2` is what the DSO holds the squared deviation to cost."""
 
     def prices_at(levels_per_kwh: Floats) -> Floats:
@@ -22,7 +22,7 @@ def icd(problem: Problem, cost_per_pu2: float, rounds: int) -> Found:
     return problem.settle(prices_at, np.zeros(len(problem.stations)), rounds)
 
 
-def dual_prices(problem: Problem, cost_per_pu2: float, levels_per_kwh: Floats) -> Floats:
+def dual_prices(problem: PricingProblem, cost_per_pu2: float, levels_per_kwh: Floats) -> Floats:
     """One solve of equation 24. The prices are the market's plus the duals of the consensus, as in equation 27.
 
     A bound on a dual is a slack in the primal: at the price of reaching the bound, the DSO's view of a station's load

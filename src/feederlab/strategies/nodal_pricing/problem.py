@@ -15,7 +15,7 @@ _SETTLED_SHARE = 1e-8
 
 
 @dataclass(frozen=True)
-class Trial:
+class PriceTrial:
     """Prices, and what the stations would do with them. Arrays have a row per station and a column per step."""
 
     beta: Floats
@@ -37,14 +37,14 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Found:
-    best: Trial
-    history: list[Trial] = field(repr=False)
+class FoundPrices:
+    best: PriceTrial
+    history: list[PriceTrial] = field(repr=False)
     has_converged: bool
 
 
 @dataclass(frozen=True)
-class Problem:
+class PricingProblem:
     stations: Sequence[Station]
     deviation: Deviation
     equity: Equity
@@ -54,7 +54,7 @@ class Problem:
     def alpha(self) -> Floats:
         return np.array([station.alpha for station in self.stations])
 
-    def try_prices(self, beta: Floats, levels_per_kwh: Floats) -> Trial:
+    def try_prices(self, beta: Floats, levels_per_kwh: Floats) -> PriceTrial:
         """`beta` holds those levels already."""
         beta = np.clip(beta, *self.bounds_per_kwh)
         columns = [station.respond(prices) for station, prices in zip(self.stations, beta, strict=True)]
@@ -62,7 +62,7 @@ class Problem:
         kwh = np.array([x[station.layout.net] for station, x in pairs])
         metered_kwh = np.array([station.other_kwh + x[station.layout.priced] for station, x in pairs])
         paid_per_kwh = beta + self.alpha * metered_kwh
-        return Trial(
+        return PriceTrial(
             beta=beta,
             levels_per_kwh=levels_per_kwh,
             columns=columns,
@@ -73,12 +73,12 @@ class Problem:
             next_levels_per_kwh=self.equity.levels(paid_per_kwh, metered_kwh, levels_per_kwh),
         )
 
-    def settle(self, prices_at: Callable[[Floats], Floats], levels_per_kwh: Floats, rounds: int) -> Found:
+    def settle(self, prices_at: Callable[[Floats], Floats], levels_per_kwh: Floats, rounds: int) -> FoundPrices:
         """Sets the levels anew until they stay. The best round is the one that asks for the least change."""
         history, enough_per_kwh = [], _SETTLED_SHARE * self.equity.price_scale_per_kwh
         for _ in range(rounds):
             history.append(trial := self.try_prices(prices_at(levels_per_kwh), levels_per_kwh))
             if trial.unsettled_per_kwh <= enough_per_kwh:
-                return Found(trial, history, True)
+                return FoundPrices(trial, history, True)
             levels_per_kwh = trial.next_levels_per_kwh
-        return Found(min(history, key=lambda trial: trial.unsettled_per_kwh), history, False)
+        return FoundPrices(min(history, key=lambda trial: trial.unsettled_per_kwh), history, False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from feederlab.core.arrays import Floats
-from feederlab.strategies.nodal_pricing.problem import Found, Problem, Trial
+from feederlab.strategies.nodal_pricing.problem import FoundPrices, PriceTrial, PricingProblem
 
 _START_NOISE = 0.01
 _MOMENTUM = 0.8
@@ -12,14 +12,16 @@ _PATIENCE, _GAIN = 10, 0.005
 """It has converged once that many iterations together have gained less than this share."""
 
 
-def gradient(problem: Problem, trial: Trial, *, also_when_idle: bool = False) -> Floats:
+def gradient(problem: PricingProblem, trial: PriceTrial, *, also_when_idle: bool = False) -> Floats:
     """Of the squared deviation, by every station's prices."""
     per_kwh = problem.deviation.square_per_kwh(trial.kwh)
     parts = zip(problem.stations, trial.columns, per_kwh, strict=True)
     return np.array([station.pull_back(x, own, also_when_idle=also_when_idle) for station, x, own in parts])
 
 
-def sdid(problem: Problem, random: np.random.Generator, iterations: int, step: float, decay: float) -> Found:
+def sdid(
+    problem: PricingProblem, random: np.random.Generator, iterations: int, step: float, decay: float
+) -> FoundPrices:
     """`step` is the first change of each station's prices, as a share of what moves it over its whole range.
 
     The spread is piecewise linear, so equity takes a proximal step, `Equity.levels`, in place of a subgradient's.
@@ -30,7 +32,7 @@ def sdid(problem: Problem, random: np.random.Generator, iterations: int, step: f
     shape = np.array([station.flattening_prices() for station in stations])
     shape += _START_NOISE * units_per_kwh * random.standard_normal(shape.shape)
     levels_per_kwh, heading = np.zeros(len(stations)), np.zeros_like(shape)
-    history: list[Trial] = []
+    history: list[PriceTrial] = []
     has_converged = False
     while len(history) < iterations and not has_converged:
         history.append(trial := problem.try_prices(shape + levels_per_kwh[:, None], levels_per_kwh))
@@ -44,4 +46,4 @@ def sdid(problem: Problem, random: np.random.Generator, iterations: int, step: f
     best = min(history, key=lambda found: found.deviation_pu)
     shape = best.beta - best.levels_per_kwh[:, None]
     settled = problem.settle(lambda levels: shape + levels[:, None], best.next_levels_per_kwh, _LEVELLING_ROUNDS)
-    return Found(settled.best, history + settled.history, has_converged and settled.has_converged)
+    return FoundPrices(settled.best, history + settled.history, has_converged and settled.has_converged)

@@ -10,13 +10,13 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PrivateAttr, model_
 from feederlab.core.arrays import Bools, Floats
 from feederlab.core.errors import RunError
 from feederlab.customers.devices.response import best_response
-from feederlab.customers.devices.span import Devices, Stay
+from feederlab.customers.devices.span import Devices, SessionSpan
 from feederlab.customers.devices.uncontrolled import uncontrolled
 from feederlab.customers.sites import ChargingDay, Site, carried_over, horizon_days
 from feederlab.strategies.base import Day, LoadResponsive, Plan
 from feederlab.strategies.nodal_pricing.deviation import Deviation
 from feederlab.strategies.nodal_pricing.equity import Equity
-from feederlab.strategies.nodal_pricing.problem import Found, Problem
+from feederlab.strategies.nodal_pricing.problem import FoundPrices, PricingProblem
 from feederlab.strategies.nodal_pricing.station import Station
 from feederlab.strategies.unsteered import with_unsteered_settled
 from feederlab.tariffs.curves import PriceCurves
@@ -50,7 +50,7 @@ class NodalPrices(LoadResponsive):
         return self
 
     @abstractmethod
-    def solve(self, problem: Problem, day: Day) -> Found: ...
+    def solve(self, problem: PricingProblem, day: Day) -> FoundPrices: ...
 
     def plan(self, day: Day) -> Plan:
         if not day.sites:
@@ -65,7 +65,7 @@ class NodalPrices(LoadResponsive):
             has_converged=found.has_converged,
         )
 
-    def problem(self, day: Day) -> Problem:
+    def problem(self, day: Day) -> PricingProblem:
         scale_per_kwh, is_billed = price_scale_per_kwh(day), self._is_billed(day)
         stations = stations_of(with_unsteered_settled(day), self.slope or scale_per_kwh / 10)
         incomes = None
@@ -79,7 +79,7 @@ class NodalPrices(LoadResponsive):
         most = np.inf if self.max_price is None else self.max_price
         least = min(0, day.price_per_kwh.min(), most) if self.min_price is None else self.min_price
         equity = Equity(self.equity_weight, scale_per_kwh, earlier, incomes, revenue, is_billed)
-        return Problem(stations, deviation_of(day, stations), equity, (least, most))
+        return PricingProblem(stations, deviation_of(day, stations), equity, (least, most))
 
     def _is_billed(self, day: Day) -> Bools:
         """A plain fleet keeps the prices of the day on which it arrives until it leaves."""
@@ -146,5 +146,5 @@ def _at_market_price(station: Station, is_billed: Bools) -> float:
 def _plain_fleet(charging: ChargingDay, row: int, step_h: float) -> Devices:
     max_kwh, wanted_kwh = charging.max_kwh[row], float(charging.possible_kwh[row])
     left_kwh, none = np.maximum(wanted_kwh - np.cumsum(max_kwh), 0), np.zeros_like(max_kwh)
-    stay = Stay(0, 0, wanted_kwh, max_kwh, none + 1, left_kwh, is_record=False)
+    stay = SessionSpan(0, 0, wanted_kwh, max_kwh, none + 1, left_kwh, is_record=False)
     return Devices(step_h, (stay,), (), none, none, charging.other_kwh[row], none + np.inf, none - np.inf, True)

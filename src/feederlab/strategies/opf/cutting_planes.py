@@ -10,11 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from feederlab.core.arrays import Bools, Floats, Ints
-from feederlab.network.constraints import Gauges, Limit
+from feederlab.network.constraints import Limit, NetworkConstraints
 from feederlab.strategies.base import Day
-from feederlab.strategies.opf.dispatch_program import DispatchProgram
+from feederlab.strategies.opf.dispatch_program import DispatchProgram, by_site, by_weakness
 from feederlab.strategies.opf.feeder_model import FeederModel, LoadedFeeder
-from feederlab.strategies.opf.pooling import by_site, by_weakness
 from feederlab.strategies.opf.soft_limits import Margins, SoftLimits
 
 TOLERANCE_PU = 1e-6
@@ -38,7 +37,12 @@ class Dispatched:
 
 
 def dispatch(
-    day: Day, model: FeederModel, gauges: Gauges, *, margins: Margins | None = None, shared_profile: bool = False
+    day: Day,
+    model: FeederModel,
+    gauges: NetworkConstraints,
+    *,
+    margins: Margins | None = None,
+    shared_profile: bool = False,
 ) -> Dispatched:
     """`margins` are kept as far as they can be."""
     is_todays, is_settled = day.charging.is_active, day.is_settled

@@ -13,7 +13,7 @@ from feederlab.strategies.forecast import Overestimate, overestimated
 from feederlab.strategies.opf.cutting_planes import TOLERANCE_PU, Dispatched, dispatch, needs_mending
 from feederlab.strategies.opf.feeder_model import FeederModel
 from feederlab.strategies.opf.soft_limits import Margins
-from feederlab.strategies.opf.tightening import ONE_DAY_A_YEAR, Guard
+from feederlab.strategies.opf.tightening import ONE_DAY_A_YEAR, ConstraintTightening
 
 _NOISE_PU = 4 * TOLERANCE_PU / np.array([1, 1, PU_PER_LOADING])
 
@@ -31,7 +31,7 @@ class VoltageDispatch(ScheduleStrategy):
     """The guard's chance, on any one day, of a miss beyond its margin."""
     overestimate: Overestimate = 0.0
 
-    _guard: Guard | None = PrivateAttr(default=None)
+    _guard: ConstraintTightening | None = PrivateAttr(default=None)
 
     @abstractmethod
     def feeder_model(self, day: Day) -> FeederModel: ...
@@ -41,7 +41,7 @@ class VoltageDispatch(ScheduleStrategy):
         if self._guard and day.yesterday:
             self._guard.learn(day.yesterday)
         elif self.guard:
-            self._guard = Guard(self.risk)
+            self._guard = ConstraintTightening(self.risk)
         guard = self._guard
         for share in self._overestimates(day, model):
             planned_for = overestimated(day, share)

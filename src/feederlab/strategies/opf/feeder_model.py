@@ -6,7 +6,7 @@ import numpy as np
 
 from feederlab.core.arrays import Bools, Complexes, Floats, Ints
 from feederlab.core.errors import RunError
-from feederlab.network.constraints import Gauges, Limit
+from feederlab.network.constraints import Limit, NetworkConstraints
 from feederlab.strategies.base import Day
 
 _MAX_HALVINGS = 30
@@ -27,7 +27,7 @@ class FeederModel(Protocol):
 class LoadedFeeder:
     """A model's headroom in terms of the sites' kWh, which have a column per case."""
 
-    def __init__(self, day: Day, model: FeederModel, gauges: Gauges) -> None:
+    def __init__(self, day: Day, model: FeederModel, gauges: NetworkConstraints) -> None:
         self._day, self._model, self.gauges = day, model, gauges
 
     def probe(self, steps: Ints, ev_kwh: Floats) -> tuple[Floats, Floats]:

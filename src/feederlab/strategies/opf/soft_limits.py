@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from feederlab.core.arrays import Floats, Ints
-from feederlab.network.constraints import Gauges, Limit
+from feederlab.network.constraints import Limit, NetworkConstraints
 from feederlab.strategies.opf.dispatch_program import DispatchProgram
 
 
@@ -49,7 +49,12 @@ class SoftLimits:
     """
 
     def __init__(
-        self, gauges: Gauges, without_evs_pu: Floats, best_pu: Floats, margins: Margins | None, repeats: Ints
+        self,
+        gauges: NetworkConstraints,
+        without_evs_pu: Floats,
+        best_pu: Floats,
+        margins: Margins | None,
+        repeats: Ints,
     ) -> None:
         limits, steps = len(Limit), len(repeats)
         self._limit = gauges.limit

@@ -40,7 +40,7 @@ class _Expectation:
     margins_pu: Floats
 
 
-class Guard:
+class ConstraintTightening:
     """Each day, call `learn` (from the second on), then `solve`, and `expect` with the schedule that is published."""
 
     def __init__(self, risk: float) -> None:

@@ -16,7 +16,7 @@ GITHUB = "https://raw.githubusercontent.com"
 
 
 @dataclass(frozen=True)
-class Origin:
+class DataOrigin:
     """A GitHub repository at one commit."""
 
     about: str
@@ -30,7 +30,7 @@ class Origin:
 class PublicFile:
     name: str
     """Its path in the cache."""
-    origin: Origin
+    origin: DataOrigin
     path: str
     """Its path in the origin."""
     size_bytes: int
@@ -56,7 +56,7 @@ def read_sets(names: Sequence[str] = ()) -> list[DataSet]:
     files = []
     for keys in catalogue["origins"]:
         entries = keys.pop("files")
-        files += [PublicFile(origin=Origin(**keys), **entry) for entry in entries]
+        files += [PublicFile(origin=DataOrigin(**keys), **entry) for entry in entries]
     sets = {
         name: DataSet(name, keys["about"], _matching(files, keys["files"])) for name, keys in catalogue["sets"].items()
     }

@@ -1,7 +1,9 @@
 """The D0001 study's sites and building loads, modelled on PG&E's feeder from the DOE reference buildings."""
 
+import gzip
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,9 +14,26 @@ from feederlab.core.arrays import Floats
 from feederlab.engines.gridlabd.glm.model import Block
 from feederlab.engines.gridlabd.glm.read import read_glm
 from feederlab.engines.gridlabd.wiring import conductors
+from feederlab.study.public_data.cache import Cache
+from feederlab.study.public_data.catalogue import PublicFile
 
+STUDY_FILE = Path("studies/d0001/study.yaml")
+
+_CREDITS = """\
+# Credits
+
+The files in `data/` are unchanged copies of public ones, some under other names. Each licence is that of the
+repository that holds the copy; the publisher may have terms of its own.
+
+| what | publisher | licence | copy |
+|---|---|---|---|
+{rows}
+
+`feederlab data d0001` made the sites and loads in `studies/d0001/` from them. The loads are modelled, not metered.
+The fleets are those of Phanivong's thesis.
+"""
 REFERENCE_SHA256 = "17e7cbcfb95c65bb28258580098394981609e5a36a08d462041dc777e64d7624"
-"""`Tables.sha256` of the tables behind the documented figures."""
+"""`StudyTables.sha256` of the tables behind the documented figures."""
 REFERENCE_NUMPY = "2.4.6"
 """A version that gives them. NumPy does not promise the same numbers for a seed in all its versions."""
 
@@ -32,7 +51,7 @@ _SEED, _NOISE_STEP, _NOISE_MEMORY = 2019, 0.06, 0.7
 
 
 @dataclass(frozen=True)
-class Tables:
+class StudyTables:
     sites: pd.DataFrame
     """With the columns `name`, `bus` and `class`."""
     loads_kw: pd.DataFrame
@@ -45,7 +64,7 @@ class Tables:
         return hashlib.sha256(json.dumps(labels).encode() + hundredths.tobytes()).hexdigest()
 
 
-def build_tables(data: Path) -> Tables:
+def build_tables(data: Path) -> StudyTables:
     """`data` holds the set `d0001`.
 
     A site follows its class's building, at that building's annual kWh. Any other load follows an apartment block,
@@ -65,7 +84,7 @@ def build_tables(data: Path) -> Tables:
         index=pd.Index([hour.isoformat() for hour in hours], name="time"),
         columns=[load.name for load in loads],
     )
-    return Tables(sites, loads_kw)
+    return StudyTables(sites, loads_kw)
 
 
 def _choose_sites(loads: list[Block]) -> pd.DataFrame:
@@ -98,3 +117,25 @@ def _noise(loads: int) -> Floats:
     for hour in range(1, _HOURS):
         noise[:, hour] = _NOISE_MEMORY * noise[:, hour - 1] + steps[:, hour]
     return noise
+
+
+def folder_contents(files: Sequence[PublicFile], cache: Cache, tables: StudyTables) -> dict[Path, bytes]:
+    """By path in the folder. The study file is last, so that a folder that has it is whole."""
+    loads_csv = tables.loads_kw.to_csv(lineterminator="\n").encode()
+    return {
+        **{Path("data", file.name): cache.path(file).read_bytes() for file in files},
+        Path("CREDITS.md"): _credits(files).encode(),
+        STUDY_FILE.with_name("sites.csv"): tables.sites.to_csv(index=False, lineterminator="\n").encode(),
+        # Without the time of day in it, a second rebuild finds its own file.
+        STUDY_FILE.with_name("loads_kw.csv.gz"): gzip.compress(loads_csv, compresslevel=1, mtime=0),
+        STUDY_FILE: Path(__file__).with_name("d0001_study.yaml").read_bytes(),
+    }
+
+
+def _credits(files: Sequence[PublicFile]) -> str:
+    rows = [
+        f"| {origin.about} | {origin.publisher} | {origin.licence} | "
+        f"https://github.com/{origin.repository}/tree/{origin.commit} |"
+        for origin in dict.fromkeys(file.origin for file in files)
+    ]
+    return _CREDITS.format(rows="\n".join(rows))

@@ -5,14 +5,45 @@ What has no faithful repair is left alone, so that GridLAB-D refuses it at the u
 
 import re
 import zlib
+from collections import defaultdict
+from contextlib import suppress
 
-from feederlab.engines.gridlabd.glm.model import Block, Glm, fresh_name, unquote
+from feederlab.core.errors import Place
+from feederlab.engines.gridlabd.glm.model import Block, Glm, Property, fresh_name, unquote, words
+from feederlab.engines.gridlabd.glm.names import reference_to
 from feederlab.engines.gridlabd.glm.ordering import declare_before_use
-from feederlab.engines.gridlabd.glm.retired import repair_retired
-from feederlab.engines.gridlabd.glm.triplex import repair_triplex_demand
-from feederlab.engines.gridlabd.glm.values import parse_complex
+from feederlab.engines.gridlabd.glm.values import format_complex, parse_complex, split_number
 from feederlab.engines.gridlabd.glm.write import needs_an_id
 
+# Accepted and then ignored or overwritten. A solar array produced power even when it was OFFLINE.
+_NEVER_ACTED = {
+    "solar": words("generator_mode generator_status power_type INSTALLATION_TYPE phases VA_Out"),
+    "battery": words("Rated_kVA V_In"),
+    "diesel_dg": words("Gen_status phases"),
+}
+# The controller gains of an inverter's sub-second model, which is now the class `inverter_dyn`.
+_INVERTER_DYNAMICS = words(
+    "dynamic_model_mode inverter_convergence_criterion kpd kpq kid kiq kdd kdq",
+    "inverter_droop_fp inverter_droop_vq R_fp R_vq Tfreq_delay Tvol_delay",
+)
+_RENAMED = {
+    "inverter": {
+        "VA_In": "P_In",
+        **{
+            f"{band}_disconenct_time": f"{band}_disconnect_time"
+            for band in ("over_freq_high", "over_freq_low", "under_freq_high", "under_freq_low")
+        },
+    },
+}
+# Direct-current quantities that used to be complex numbers.
+_NOW_REAL = {
+    "solar": words("V_Max Voc Voc_Max P_Out V_Out I_Out"),
+    "inverter": words("V_In I_In P_In"),
+    "battery": words("V_Max"),
+}
+_MOVABLE = re.compile(r"(?:power|impedance)_(?:12?|2)(?:_real|_reac)?")
+_RETIRED = re.compile(r"power_(?:12?|2)_(?:real|reac)|impedance_(?:12?|2)(?:_real|_reac)?")
+_CURRENT_PART = re.compile(r"(current_(?:12?|2|N))_(real|reac)")
 MAX_NAME_BYTES = 63
 """GridLAB-D cannot find an object with a longer name."""
 
@@ -81,3 +112,110 @@ def _shorten_names(glm: Glm) -> None:
 def _shortened(name: str) -> str:
     """The checksum keeps the short name the same when other objects come and go."""
     return f"{re.sub(r'[^A-Za-z0-9_-]', '_', name[:50])}_{zlib.crc32(name.encode()):08x}"
+
+
+def repair_retired(glm: Glm) -> None:
+    made: dict[str, list[Place | None]] = defaultdict(list)
+    for item in glm.objects(*_NEVER_ACTED, *_RENAMED, *_NOW_REAL):
+        unused = _unused(item)
+        for entry in item.properties:
+            label = f"{item.kind}.{entry.name}"
+            if entry.name in unused:
+                made[f"removed {label}, which GridLAB-D has retired; {unused[entry.name]}"].append(entry.place)
+                continue
+            if new_name := _RENAMED.get(item.kind, {}).get(entry.name):
+                entry.name = new_name
+                entry.value = entry.value.replace("VA", "W") if new_name == "P_In" else entry.value
+                made[f"renamed {label} to {new_name}"].append(entry.place)
+            if entry.name in _NOW_REAL.get(item.kind, ()) and _make_real(entry):
+                made[f"wrote {label} as a real number"].append(entry.place)
+        item.drop(unused.__contains__)
+    for what, places in made.items():
+        glm.note_repair(what, places)
+
+
+def _unused(item: Block) -> dict[str, str]:
+    """The retired properties that this object can lose, each with the reason."""
+    unused = dict.fromkeys(_NEVER_ACTED.get(item.kind, ()), "it had no effect")
+    if item.kind == "inverter":
+        unused |= dict.fromkeys(_INVERTER_DYNAMICS, "it acted only in sub-second dynamics")
+        if (item.get("islanded_state") or "").upper() in ("FALSE", "0"):
+            unused["islanded_state"] = "it was off"
+    # Alone, Rated_kVA meant kVA, VA or nothing, depending on the version. That is for the user to settle.
+    if item.kind == "solar" and (item.get("area") or item.get("rated_power")):
+        unused["Rated_kVA"] = "area or rated_power overrode it"
+    if item.kind == "diesel_dg" and item.get("Gen_type") in ("CONSTANT_PQ", "DYN_SYNCHRONOUS"):
+        unused["Gen_mode"] = "Gen_type overrode it"
+    return unused
+
+
+def _make_real(entry: Property) -> bool:
+    text = unquote(entry.value)
+    with suppress(ValueError):
+        value, unit = split_number(text)
+        number = text.removesuffix(unit or "").strip()
+        if value.imag == 0 and number[-1] in "ijdr":
+            entry.value = f"{value.real:.15g} {unit or ''}".rstrip()
+            return True
+    return False
+
+
+def repair_triplex_demand(glm: Glm) -> None:
+    players: dict[str | None, list[Block]] = defaultdict(list)
+    for player in glm.objects("player"):
+        players[player.get("parent")].append(player)
+    taken = set(glm.by_name())
+    moved: list[Place | None] = []
+    joined: list[Place | None] = []
+    for bus in glm.objects("triplex_node", "triplex_meter", "triplex_load"):
+        joined += _join_currents(bus)
+        played = [player for player in players[bus.name] if _MOVABLE.fullmatch(player.get("property") or "")]
+        names = [entry.name for entry in bus.properties] + [player.get("property") or "" for player in played]
+        if any(map(_RETIRED.fullmatch, names)):
+            _move_to_load(glm, bus, played, taken)
+            moved.append(bus.place)
+    glm.note_repair("moved a triplex bus's own power and impedance to a triplex_load, which alone has them now", moved)
+    glm.note_repair("joined the real and reactive parts of a triplex bus's current", joined)
+
+
+def _move_to_load(glm: Glm, bus: Block, players: list[Block], taken: set[str]) -> None:
+    demand = [entry for entry in bus.properties if _MOVABLE.fullmatch(entry.name)]
+    bus.drop(_MOVABLE.fullmatch)
+    load = bus
+    if bus.kind == "triplex_node":
+        bus.kind = "triplex_load"
+    else:  # a meter must stay one, and a load may have a constant_power of its own to add to
+        load = glm.add_object("triplex_load", bus.place, name=fresh_name(_load_name(bus), taken))
+        load.set("parent", reference_to(bus))
+        for name in ("phases", "nominal_voltage", "schedule_skew"):
+            if entry := bus.find(name):
+                load.set(name, entry.value, entry.place)
+    load.properties += [Property(f"constant_{entry.name}", entry.value, entry.place) for entry in demand]
+    for player in players:
+        player.set("parent", reference_to(load))
+        player.set("property", f"constant_{player.get('property')}")
+
+
+def _load_name(bus: Block) -> str:
+    return re.sub(r"[^\w-]", "_", bus.name) + "_load"
+
+
+def _join_currents(bus: Block) -> list[Place | None]:
+    """A load's constant_current turns with the voltage and a bus's does not, so these cannot move."""
+    joined: dict[str, complex] = {}
+    done: list[Property] = []
+    for entry in bus.properties:
+        if part := _CURRENT_PART.fullmatch(entry.name):
+            with suppress(ValueError):  # a schedule has no equivalent, and is left for GridLAB-D to refuse
+                value, unit = split_number(unquote(entry.value))
+                whole = joined[part[1]] if part[1] in joined else parse_complex(bus.get(part[1]) or "0")
+                if unit in (None, "A"):
+                    real, imag = (value.real, whole.imag) if part[2] == "real" else (whole.real, value.real)
+                    joined[part[1]] = complex(real, imag)
+                    done.append(entry)
+    if done:
+        identities = set(map(id, done))
+        bus.properties = [entry for entry in bus.properties if id(entry) not in identities]
+    for name, current in joined.items():
+        bus.set(name, format_complex(current), done[0].place)
+    return [entry.place for entry in done]
