@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from feederlab.core.errors import InputError, Place
 from feederlab.core.outside import OUTSIDE_DSO, Launched
 from feederlab.core.plugins import origin_of
 from feederlab.core.processes import ONE_THREAD, module_command
@@ -67,12 +66,19 @@ def stage(
     step_by_step: bool = True,
 ) -> list[Federation]:
     """Unless `step_by_step`, a federation in which nothing acts within the day passes many steps at once."""
+    labels = [entry.label for entry in prepared.resolved.strategies]
+    with results.creating(labels, overwrite=overwrite, inputs=input_files(prepared)) as folders:
+        return _write_federations(prepared, results, folders, hosts, step_by_step)
+
+
+def _write_federations(
+    prepared: PreparedStudy,
+    results: ResultFolder,
+    folders: list[StrategyFolder],
+    hosts: Hosts | None,
+    step_by_step: bool,
+) -> list[Federation]:
     resolved, setup = prepared.resolved, prepared.inputs.setup
-    labels = [entry.label for entry in resolved.strategies]
-    input_files = _input_files(prepared)
-    for doomed in results.earlier_results(labels, overwrite=overwrite):
-        if kept := next((file for file in input_files if file.is_relative_to(doomed)), None):
-            raise InputError.at(Place(kept), "the study reads this file, and --overwrite would delete it")
     packages = ["pandapower" if resolved.net and name == "gridlabd" else name for name in PACKAGES]
     hardware, register_maps = resolved.study.hardware, resolved.hardware.register_maps
     packages += [name for device in hardware.values() for name in device.libraries]
@@ -85,10 +91,9 @@ def stage(
         "days": setup.calendar.days,
         "notes": prepared.notes,
         "register_maps": {name: found.model_dump(exclude_none=True) for name, found in register_maps.items()},
-        "input_sha256": {str(file): _sha256(file) for file in input_files},
+        "input_sha256": {str(file): _sha256(file) for file in input_files(prepared)},
         "versions": {"python": platform.python_version()} | {name: version(name) for name in packages},
     }
-    folders = results.create(labels, overwrite=overwrite)
     prepared.inputs.save(results.inputs)
     topology_of(prepared).save(results.topology)
     if unusable := resolved.equipped.unusable:
@@ -172,7 +177,8 @@ def _commands(folder: StrategyFolder, setup: Setup, launched: Collection[str]) -
     }
 
 
-def _input_files(prepared: PreparedStudy) -> list[Path]:
+def input_files(prepared: PreparedStudy) -> list[Path]:
+    """Every file that the study reads."""
     resolved, study = prepared.resolved, prepared.resolved.study
     parts = [part for entry in resolved.strategies for part in entry.strategy.parts()]
     devices = [

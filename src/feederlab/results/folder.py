@@ -1,12 +1,14 @@
 """The layout of a result folder, and the files that say what is in it. docs/results.md describes the format."""
 
 import json
-import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from feederlab.core.errors import InputError, Place
+from feederlab.results.output_folder import OutputFolder
 
 RESULTS_FORMAT = 4
 """Earlier versions lack some tables and columns, whose figures are then left blank."""
@@ -154,39 +156,46 @@ class ResultFolder:
             raise InputError.at(Place(self.index), "its list of strategies is damaged")
         return [StrategyFolder(self.path / label) for label in labels]
 
+    def entries(self, labels: list[str]) -> list[str]:
+        """The names of all that a run of those strategies may write here."""
+        return [*labels, *_SHARED_ENTRIES, *_LATER_ENTRIES, self.index.name]
+
+    def output(self) -> OutputFolder:
+        """This folder, with what its index says an earlier run wrote."""
+        with OutputFolder(self.path).reporting_faults():
+            if not self.index.exists():
+                return OutputFolder(self.path)
+        version = self.version()
+        names = [folder.label for folder in self.strategies()]
+        names += _SHARED_ENTRIES
+        names += [name for name, since in _LATER_ENTRIES.items() if since <= version]
+        return OutputFolder(self.path, [*(self.path / name for name in names), self.index])
+
     def earlier_results(self, labels: list[str], *, overwrite: bool) -> list[Path]:
         """What must go before those strategies can be written here. Raises if it may not."""
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError.at(Place(self.path), "this is a file; choose a folder for the results")
-        ours = []
-        if self.index.exists():
-            if not overwrite:
-                raise InputError.at(
-                    Place(self.path),
-                    "it holds earlier results; choose another folder, or replace them with --overwrite",
-                )
-            entries = [*_SHARED_ENTRIES, *(name for name, since in _LATER_ENTRIES.items() if since <= self.version())]
-            ours = [*(folder.path for folder in self.strategies()), *(self.path / name for name in entries)]
-        for path in (self.path / name for name in (*labels, *_SHARED_ENTRIES, *_LATER_ENTRIES)):
-            if path.exists() and path not in ours:
-                raise InputError.at(Place(path), "this is in the way of the results; choose another folder")
-        return [path for path in [*ours, self.index] if path.exists()]
+        return self.output().check(self.entries(labels), overwrite=overwrite)
 
     def remove_results(self, labels: list[str], *, overwrite: bool) -> None:
-        for path in self.earlier_results(labels, overwrite=overwrite):
-            shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+        OutputFolder(self.path, self.earlier_results(labels, overwrite=overwrite)).remove_earlier()
 
     def create(self, labels: list[str], *, overwrite: bool) -> list[StrategyFolder]:
-        try:
-            self.remove_results(labels, overwrite=overwrite)
-            self.path.mkdir(parents=True, exist_ok=True)
+        with self.creating(labels, overwrite=overwrite) as folders:
+            return folders
+
+    @contextmanager
+    def creating(
+        self, labels: list[str], *, overwrite: bool, inputs: Iterable[Path] = ()
+    ) -> Iterator[list[StrategyFolder]]:
+        """Yields the strategies' empty folders. An earlier run is deleted only if the block ends well."""
+        output = self.output()
+        output.check(self.entries(labels), overwrite=overwrite, inputs=inputs)
+        with output.replacing() as written:
             with self.index.open("x", encoding="utf-8") as index:  # of two runs that race for it, one stops here
+                written.extend(self.path / name for name in self.entries(labels))
                 json.dump({"format_version": RESULTS_FORMAT, "strategies": labels}, index, indent=2)
             for name in ("inputs", *labels):
                 (self.path / name).mkdir()
-        except OSError as error:
-            raise InputError.at(Place(self.path), f"cannot write results here: {error.strerror}") from None
-        return self.strategies()
+            yield self.strategies()
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
