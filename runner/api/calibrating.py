@@ -69,19 +69,19 @@ def calibrate(
     trials.check(resolved)
     prepared = prepare_study(resolved)
     tell_notes(prepared, on_note)
-    trials.start()
     attempts = _Attempts(trials, label, Preview(prepared) if prepared.survey.circuit else None, prepared.engine)
     centre = natural_eta(list(resolved.sites), resolved.prices.per_kwh, resolved.prices.interval_s, given.tau[1] or 1)
-    tried = calibrate_inverse_rank(given, centre, attempts.planned, max_trials)
-    for place in _PLACES_TO_CONFIRM if attempts.preview else ():
-        is_worth_trying = place < len(tried) and (place == 0 or tried[place].outcome.holds)
-        if not is_worth_trying or attempts.confirmed(tried[place].strategy).holds:
-            break
-    verdicts = {repr(trial.strategy): verdict(trial.outcome) for trial in attempts.runs.values()}
-    table = pd.DataFrame(
-        [_row(trial, list(centre)) | {"gridlabd": verdicts.get(repr(trial.strategy))} for trial in tried]
-    )
-    trials.write(table)
+    with trials.searching(prepared):
+        tried = calibrate_inverse_rank(given, centre, attempts.planned, max_trials)
+        for place in _PLACES_TO_CONFIRM if attempts.preview else ():
+            is_worth_trying = place < len(tried) and (place == 0 or tried[place].outcome.holds)
+            if not is_worth_trying or attempts.confirmed(tried[place].strategy).holds:
+                break
+        verdicts = {repr(trial.strategy): verdict(trial.outcome) for trial in attempts.runs.values()}
+        table = pd.DataFrame(
+            [_row(trial, list(centre)) | {"gridlabd": verdicts.get(repr(trial.strategy))} for trial in tried]
+        )
+        trials.write(table)
     name, best = min(attempts.runs.items(), key=lambda run: run[1].rank)
     return Calibration(label, best.strategy, best.outcome, trials.folder(name), table, prepared.engine)
 

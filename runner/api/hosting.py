@@ -49,11 +49,12 @@ def capacity(
         raise InputError.at(resolved.document.place("strategies"), message)
     prepared = prepare_study(resolved)
     tell_notes(prepared, on_note)
-    trials.start()
-    preview, rows = Preview(prepared) if prepared.survey.circuit else None, []
-    for entry in entries:
-        rows.append(_search(prepared, preview, entry, trials, resolution))
-        trials.write(pd.DataFrame(rows))  # so that an interruption keeps the finished ones
+    preview = Preview(prepared) if prepared.survey.circuit else None
+    rows = []
+    with trials.searching(prepared):
+        for entry in entries:
+            rows.append(_search(prepared, preview, entry, trials, resolution))
+            trials.write(pd.DataFrame(rows))  # so that an interruption keeps the finished ones
     return pd.DataFrame(rows)
 
 
