@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from feederlab.core.errors import InputError, Place, RunError
+from feederlab.core.errors import RunError
 from feederlab.inputs.document import StudyDocument
 from feederlab.study.schema import Study
 
@@ -43,12 +43,8 @@ def design(
     for_studies = [*tariff_files.values(), export.CUSTOMERS_FILE, *[export.STUDY_FILE] * len(study_files)]
     names = [folder.PAGE_FILE, *folder.TABLE_FILES.values()]
     names += [f"{name}/{file}" for name in scenarios.scenario_names(case.config).values() for file in for_studies]
-    try:
-        folder.check_destination(out, names, inputs, overwrite=overwrite)
-        hashes = {str(file): hashlib.sha256(file.read_bytes()).hexdigest() for file in inputs}
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError.at(Place(out), f"cannot write results here: {error.strerror}") from None
+    folder.check_destination(out, names, inputs, overwrite=overwrite)
+    hashes = {str(file): hashlib.sha256(file.read_bytes()).hexdigest() for file in inputs}
 
     solution = solving.solve_case(case, on_progress)
     found = tables.tabulate(solution)

@@ -1,6 +1,5 @@
 """`feederlab learn` as a Python call: from meter readings to a stored estimator and its held-out errors."""
 
-import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
@@ -19,11 +18,12 @@ from feederlab.network.estimator.screening import IN_SERVICE_PU, in_service, scr
 from feederlab.network.estimator.stored import is_estimator_file
 from feederlab.network.estimator.training import MIN_READINGS, train
 from feederlab.results.csv_text import write_csv
+from feederlab.results.output_folder import OutputFolder, Refusals, has_columns
 
 from .flag_errors import by_flag
 from .learned import Learned, describe
 
-_ERRORS_START = b"meter,phase,status,training_readings,test_readings,rmse_pu,"
+_ERRORS_COLUMNS = "meter,phase,status,training_readings,test_readings,rmse_pu,"
 _TEST_SHARE = 0.2
 
 
@@ -116,37 +116,31 @@ def errors_path(out: Path) -> Path:
 
 
 def check_destination(out: Path, overwrite: bool) -> None:
-    try:
-        if out.is_dir() or not out.name:
-            raise InputError.at(Place(out), "this is a folder; --out takes a file, such as estimator.npz")
-        if not (nearest := next(folder for folder in out.absolute().parents if folder.exists())).is_dir():
-            raise InputError.at(Place(out), f"cannot be written, since {nearest} is not a folder")
-        for path, is_own in ((out, is_estimator_file), (errors_path(out), _is_errors_file)):
-            if not (path.exists() or path.is_symlink()):
-                continue
-            if not (path.is_file() and is_own(path)):
-                raise InputError.at(Place(path), "exists, and `feederlab learn` did not write it; choose another --out")
-            if not overwrite:
-                raise InputError.at(Place(path), "exists from an earlier fit; add --overwrite to replace it")
-    except OSError as error:
-        raise InputError.at(Place(out), f"cannot be written: {error.strerror}") from None
+    _output(out).check([out.name, errors_path(out).name], overwrite=overwrite)
 
 
 def write_files(learned: Learned) -> None:
-    """Each file appears whole or not at all."""
+    """Both files appear whole, or neither does."""
     out = learned.path
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=out.parent, prefix=".learn-") as name:
-            estimator, errors = Path(name, "estimator"), Path(name, "errors")
-            learned.stored.save(estimator)
-            write_csv(learned.errors, errors)
-            errors.replace(errors_path(out))
-            estimator.replace(out)
-    except OSError as error:
-        raise InputError.at(Place(out), f"cannot be written: {error.strerror}") from None
+    with _output(out).writing() as draft:
+        learned.stored.save(draft / out.name)
+        write_csv(learned.errors, draft / errors_path(out).name)
 
 
-def _is_errors_file(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(_ERRORS_START)) == _ERRORS_START
+def _output(out: Path) -> OutputFolder:
+    """The folder of `out`, with the files of an earlier fit of that name."""
+    earlier = []
+    with OutputFolder(out.parent).reporting_faults():
+        if out.is_dir() or not out.name:
+            raise InputError.at(Place(out), "this is a folder; --out takes a file, such as estimator.npz")
+        if out.parent.is_file():
+            raise InputError.at(Place(out), f"cannot be written, since {out.parent} is not a folder")
+        if out.is_file() and is_estimator_file(out):
+            earlier.append(out)
+    if has_columns(errors_path(out), _ERRORS_COLUMNS):
+        earlier.append(errors_path(out))
+    refusals = Refusals(
+        in_the_way="exists, and `feederlab learn` did not write it; choose another --out",
+        needs_overwrite=f"it holds an earlier fit named {out.name}; add --overwrite to replace it",
+    )
+    return OutputFolder(out.parent, earlier, refusals)

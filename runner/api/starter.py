@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jinja2
 
-from feederlab.core.errors import InputError, Place
+from feederlab.results.output_folder import OutputFolder, Refusals
 from feederlab.study.first_sites import CHARGER_KW, choose_first_sites
 from feederlab.study.placing import MeterFinder
 from feederlab.study.resolve import read_feeder
@@ -16,12 +16,14 @@ from feederlab.study.snapshot import snapshot_of
 
 from .shipped import find_study
 
+_REFUSALS = Refusals(in_the_way="this file is there already; choose another folder")
+
 
 def init(feeder: str | Path, out: str | Path) -> Path:
     """Write `out/study.yaml`, a short study that runs on that GLM as it is, and return its path."""
     glm, study = find_study(feeder).resolve(), Path(out).resolve() / "study.yaml"
-    if study.exists():
-        raise InputError.at(Place(study), "this file is there already; choose another folder")
+    output = OutputFolder(study.parent, refusals=_REFUSALS)
+    output.check([study.name])
     model = read_feeder(Feeder(glm=glm))
     finder = MeterFinder(model)  # before the snapshot rewires the model
     snapshot = snapshot_of(model)
@@ -40,11 +42,8 @@ def init(feeder: str | Path, out: str | Path) -> Path:
         charger_kw=CHARGER_KW,
         unsupported=survey.unsupported,
     )
-    try:
-        study.parent.mkdir(parents=True, exist_ok=True)
-        study.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError.at(Place(study), f"cannot write this file: {error.strerror}") from None
+    with output.writing() as draft:
+        (draft / study.name).write_text(text, encoding="utf-8")
     return study
 
 

@@ -3,9 +3,16 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from feederlab.core.errors import InputError, Place
+from feederlab.core.errors import InputError
 from feederlab.results.csv_text import write_csv
+from feederlab.results.output_folder import OutputFolder, has_columns
 from feederlab.results.year import Year, weigh_year
+
+_COLUMNS_BY_FILE = {
+    "year_revenue.csv": "strategy,customer_bills,wholesale_cost,",
+    "year_bills.csv": "strategy,class,site,total,",
+    "year_savings.csv": "from,to,who,figure,",
+}
 
 
 def year(
@@ -15,15 +22,14 @@ def year(
     months = {Path(folder).resolve(): count for folder, count in months_by_folder.items()}
     if len(months) < len(months_by_folder):
         raise InputError.at(None, "a folder is given twice")
+    if out is None:
+        return weigh_year(months)
+    folder = Path(out)
+    earlier = [folder / file for file, columns in _COLUMNS_BY_FILE.items() if has_columns(folder / file, columns)]
+    output = OutputFolder(folder, earlier)
+    output.check(_COLUMNS_BY_FILE, overwrite=overwrite)
     found = weigh_year(months)
-    if out is not None:
-        paths = {Path(out) / f"year_{name}.csv": table for name, table in vars(found).items()}
-        if there := [path for path in paths if path.exists() and not overwrite]:
-            raise InputError.at(Place(there[0]), "it exists; choose another folder, or replace it with --overwrite")
-        try:
-            Path(out).mkdir(parents=True, exist_ok=True)
-            for path, table in paths.items():
-                write_csv(table, path)
-        except OSError as error:
-            raise InputError.at(Place(Path(out)), f"cannot write here: {error.strerror}") from None
+    with output.writing() as draft:
+        for name, table in vars(found).items():
+            write_csv(table, draft / f"year_{name}.csv")
     return found

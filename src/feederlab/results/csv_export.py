@@ -8,27 +8,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from feederlab.core.errors import InputError, Place
 from feederlab.results.csv_text import FORMULA_STARTS
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.results.frames import opened, table_names
+from feederlab.results.output_folder import OutputFolder, Refusals
 
 _FORMULA = f"^([{re.escape(''.join(FORMULA_STARTS))}])"
+_REFUSALS = Refusals(in_the_way="this is in the way of the CSV files; choose another folder")
 
 
 def export_csv(results: ResultFolder, out: Path) -> list[Path]:
     """A file for each table, with every strategy's rows. It writes nothing if one of them is there already."""
     folders = results.strategies()
-    paths = [out / f"{name}.csv" for name in table_names(folders)]
-    if taken := next((path for path in paths if path.exists() or path.is_symlink()), None):
-        raise InputError.at(Place(taken), "this is in the way of the CSV files; choose another folder")
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError.at(Place(out), f"cannot write CSV files here: {error.strerror}") from None
-    for path in paths:
-        _write(path, [folder for folder in folders if folder.table(path.stem).exists()])
-    return paths
+    files = {name: f"{name}.csv" for name in table_names(folders)}
+    output = OutputFolder(out, refusals=_REFUSALS)
+    output.check(files.values())
+    with output.writing() as draft:
+        for name, file in files.items():
+            _write(draft / file, [folder for folder in folders if folder.table(name).exists()])
+    return [out / file for file in files.values()]
 
 
 def _write(path: Path, folders: list[StrategyFolder]) -> None:
@@ -37,14 +35,10 @@ def _write(path: Path, folders: list[StrategyFolder]) -> None:
         with opened(folder.table(path.stem)) as table:
             names |= dict.fromkeys(table.schema_arrow.names)
     with path.open("xb") as file:
-        try:
-            file.write(f"{','.join(names)}\n".encode())
-            for folder in folders:
-                for batch in _batches(folder, path.stem, list(names)):
-                    pyarrow.csv.write_csv(batch, file, pyarrow.csv.WriteOptions(include_header=False))
-        except BaseException:  # half a table would pass for a whole one
-            path.unlink()
-            raise
+        file.write(f"{','.join(names)}\n".encode())
+        for folder in folders:
+            for batch in _batches(folder, path.stem, list(names)):
+                pyarrow.csv.write_csv(batch, file, pyarrow.csv.WriteOptions(include_header=False))
 
 
 def _batches(folder: StrategyFolder, name: str, columns: list[str]) -> Iterator[pa.RecordBatch]:

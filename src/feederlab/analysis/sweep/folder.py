@@ -12,6 +12,7 @@ from pathlib import Path
 from feederlab.analysis.sweep.record import CaseRecord
 from feederlab.core.errors import InputError, Place
 from feederlab.results.folder import ResultFolder, write_json
+from feederlab.results.output_folder import OutputFolder
 
 SWEEP_FOLDER_FORMAT = 1
 
@@ -54,13 +55,17 @@ class SweepFolder:
 
     def check(self) -> None:
         """Raises unless a sweep may write here."""
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError.at(Place(self.path), "this is a file; choose a folder for the results")
+        entries = [self.table, self.page, self._records, self._runs, self._work, self.index]
+        with OutputFolder(self.path).reporting_faults():
+            earlier = entries if self._holds_a_sweep() else []
+        # A sweep carries on from the one before it, and so needs no --overwrite.
+        OutputFolder(self.path, earlier).check([path.name for path in entries], overwrite=True)
+
+    def _holds_a_sweep(self) -> bool:
+        """Raises if the index is not one that this version can carry on from."""
         if not self.index.exists():
-            for path in (self.table, self.page, self._records, self._runs, self._work):
-                if path.exists():
-                    raise InputError.at(Place(path), "this is in the way of the results; choose another folder")
-        elif text := self.index.read_bytes():  # it is empty for a moment while it is made
+            return False
+        if text := self.index.read_bytes():  # it is empty for a moment while it is made
             try:
                 version = json.loads(text)["sweep_folder_version"]
             except (ValueError, KeyError, TypeError):
@@ -69,21 +74,20 @@ class SweepFolder:
                 raise InputError.at(
                     Place(self.index), f"its format is version {version}; a later feederlab can read it"
                 )
+        return True
 
     def replaces(self, path: Path) -> bool:
         """Whether a sweep may delete that file."""
-        return path.is_relative_to(self._runs) or path.is_relative_to(self._work)
+        return OutputFolder(self.path, [self._runs, self._work]).would_delete(path)
 
     @contextmanager
     def locked(self) -> Iterator[Path]:
         """Yields a fresh folder for cases to work in. The system frees the lock however this process ends."""
         import fcntl  # here, so that the other commands do not need it
 
-        try:
+        with OutputFolder(self.path).reporting_faults():
             self.path.mkdir(parents=True, exist_ok=True)
             index = self.index.open("a", encoding="utf-8")
-        except OSError as error:
-            raise InputError.at(Place(self.path), f"cannot write results here: {error.strerror}") from None
         with index:
             try:
                 fcntl.flock(index, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -117,16 +121,12 @@ class SweepFolder:
         """`results` is moved to where the case's results are kept. The record comes last, and vouches for them."""
         self._record(case).unlink(missing_ok=True)
         kept = self.kept(case)
-        if kept.index.exists():
-            kept.remove_results([], overwrite=True)
-        with suppress(OSError):  # it is not there, or the user has put something in it
-            kept.path.rmdir()
         if results and ResultFolder(results).index.exists():
-            self._runs.mkdir(exist_ok=True)
-            if kept.path.exists():
-                shutil.copytree(results, kept.path, dirs_exist_ok=True)
-            else:
-                results.rename(kept.path)
+            kept.output().publish(results, kept.index.name)
+        else:
+            kept.output().remove_earlier()
+            with suppress(OSError):  # it is not there, or the user has put something in it
+                kept.path.rmdir()
         write_json(self._record(case), record.model_dump())
 
     def _record(self, case: str) -> Path:

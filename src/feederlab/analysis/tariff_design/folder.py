@@ -1,7 +1,6 @@
 """A design's result folder. Its index lists every file that was written, and only those are ever replaced."""
 
 import json
-import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from pathlib import Path, PurePosixPath
@@ -13,12 +12,17 @@ from feederlab.analysis.tariff_design.scenarios import Labels
 from feederlab.analysis.tariff_design.tables import Tables
 from feederlab.core.errors import InputError, Place
 from feederlab.results.csv_text import write_csv
+from feederlab.results.output_folder import OutputFolder, Refusals
 
 FOLDER_FORMAT = 1
 INDEX_FILE, PAGE_FILE = "design.json", "report.html"
 TABLE_FILES = {table.name: f"{table.name}.csv" for table in fields(Tables)}
 
 _NAME_COLUMNS = ("scenario", *Labels._fields, "household", "option", "reference_option")
+_REFUSALS = Refusals(
+    needs_overwrite="it holds an earlier design; choose another folder, or replace it with --overwrite",
+    is_input="the design reads this file, and --overwrite would delete it",
+)
 
 
 @dataclass(frozen=True)
@@ -40,36 +44,20 @@ def open_design(folder: str | Path) -> Design:
 def check_destination(folder: Path, names: Iterable[str], inputs: Iterable[Path], *, overwrite: bool) -> list[Path]:
     """The earlier design's files, which must go before files of those names are written. Raises if they may not."""
     earlier: list[Path] = []
-    if (folder / INDEX_FILE).exists():
-        earlier = [folder / name for name in (*_read_index(folder)["files"], INDEX_FILE)]
-        if not overwrite:
-            message = "it holds an earlier design; choose another folder, or replace it with --overwrite"
-            raise InputError.at(Place(folder), message)
-    for path in set(inputs) & {path.resolve() for path in earlier}:
-        raise InputError.at(Place(path), "the design reads this file, and --overwrite would delete it")
-    for path in (folder / name for name in (*names, INDEX_FILE)):
-        nearest = next(each for each in (path, *path.absolute().parents) if each.exists() or each.is_symlink())
-        if not (path in earlier and not path.is_dir() if nearest == path else nearest.is_dir()):
-            raise InputError.at(Place(nearest), "this is in the way of the results; choose another folder")
-    return earlier
+    with OutputFolder(folder).reporting_faults():
+        if (folder / INDEX_FILE).exists():
+            listed = [folder / name for name in (*_read_index(folder)["files"], INDEX_FILE)]
+            earlier = [path for path in listed if not path.is_dir()]  # a design lists only files
+    return OutputFolder(folder, earlier, _REFUSALS).check([*names, INDEX_FILE], overwrite=overwrite, inputs=inputs)
 
 
 def write_folder(folder: Path, earlier: list[Path], index: dict[str, Any], fill: Callable[[Path], None]) -> None:
     """`fill` writes all files into a draft folder, so that a fault leaves the earlier design as it was."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".design-") as name:
-        fill(draft := Path(name))
+    with OutputFolder(folder, earlier, _REFUSALS).writing(INDEX_FILE) as draft:
+        fill(draft)
         written = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file())
         text = json.dumps({"format_version": FOLDER_FORMAT, **index, "files": written}, indent=2)
         (draft / INDEX_FILE).write_text(text + "\n", encoding="utf-8")
-        for path in earlier:
-            path.unlink(missing_ok=True)
-        for emptied in {path.parent for path in earlier} - {folder}:
-            if emptied.is_dir() and not emptied.is_symlink() and not any(emptied.iterdir()):
-                emptied.rmdir()
-        for file in (INDEX_FILE, *written):  # the index first, so that --overwrite can mend an interrupted move
-            (folder / file).parent.mkdir(exist_ok=True)
-            (draft / file).replace(folder / file)
 
 
 def write_tables(tables: Tables, folder: Path) -> None:
