@@ -22,7 +22,9 @@ _WIDEST_RANGE = 30.0
 
 def in_highs(program: Program, whole: Ints | None = None, cost_scale: float = 1.0) -> highspy.Highs:
     """Ready to run. The columns in `whole` take whole numbers."""
-    highs, matrix, count = highspy.Highs(), program.matrix, len(program.cost)
+    matrix = program.matrix
+    count = len(program.cost)
+    highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.addVars(count, program.lower, program.upper)
     highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost_scale * program.cost)
@@ -63,8 +65,10 @@ def solve_quadratic(program: Program, squares: Floats, *, is_large: bool = False
         return x
     matrix, rhs = program.matrix[:, is_free], program.rhs - program.matrix @ x
     is_used = np.diff(matrix.indptr) > 0
-    matrix, rhs, lower, upper = matrix[is_used], rhs[is_used], program.lower[is_free], program.upper[is_free]
-    identity, has_lower, has_upper = sparse.eye_array(len(lower), format="csr"), lower > -np.inf, upper < np.inf
+    matrix, rhs = matrix[is_used], rhs[is_used]
+    lower, upper = program.lower[is_free], program.upper[is_free]
+    identity = sparse.eye_array(len(lower), format="csr")
+    has_lower, has_upper = lower > -np.inf, upper < np.inf
     ranges_kwh = (upper - lower)[has_lower & has_upper]
     unit_kwh = ranges_kwh.max(initial=1e-3) / _WIDEST_RANGE if len(ranges_kwh) else 1.0
     problem = (
@@ -75,9 +79,13 @@ def solve_quadratic(program: Program, squares: Floats, *, is_large: bool = False
         [clarabel.ZeroConeT(len(rhs)), clarabel.NonnegativeConeT(int(has_lower.sum() + has_upper.sum()))],
     )
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.static_regularization_constant = False, 1e-10
-    settings.direct_solve_method, settings.max_threads = "faer" if is_large else "qdldl", 1
-    for tolerance, settings.equilibrate_enable in _ATTEMPTS[2 * is_large :]:
+    settings.verbose = False
+    settings.static_regularization_constant = 1e-10
+    settings.direct_solve_method = "faer" if is_large else "qdldl"
+    settings.max_threads = 1
+    attempts = _ATTEMPTS[2:] if is_large else _ATTEMPTS
+    for tolerance, rescales in attempts:
+        settings.equilibrate_enable = rescales
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
         solution = clarabel.DefaultSolver(*problem, settings).solve()
         if solution.status == clarabel.SolverStatus.Solved:

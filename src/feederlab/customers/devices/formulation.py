@@ -1,4 +1,7 @@
-"""A site's devices as one linear program. Its cost holds their wear, and as yet no price."""
+"""A site's devices as one linear program. Its cost holds their wear, and as yet no price.
+
+Every variable is in kWh, and `t` is a step. Each family of constraints has a function that states its equation.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -16,6 +19,8 @@ _SETTLED_KWH = 1e-7
 _DUE, _LATER, _SPARE = 1.0, 0.1, 0.01
 """How much a shortfall matters: to vehicles that leave within the span, to those that leave later, to a battery."""
 _SOONER = 1e-3
+_EV, _OWN = 0, 1
+"""The two groups whose energy is totalled: the vehicles, and battery with PV."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class DeviceProgram:
     program: Program
     ev: Ints
     own: Ints
-    """Battery and PV, which are on the building's meter."""
+    """Battery and PV, which are on the base load's meter."""
     net: Ints
     stays: list[Ints]
     stores: list[_StoreColumns]
@@ -56,8 +61,9 @@ class DeviceProgram:
         )
 
     def waiting_cost(self) -> Floats:
-        """A tie-break that makes vehicles charge, and stores act, as early as is no dearer."""
-        cost, per_step = np.zeros(len(self.program.cost)), TIE_BREAK_PER_KWH * self.devices.step_h / 24
+        """A tie-break that makes vehicles charge, and stores act, as early as costs no more."""
+        cost = np.zeros(len(self.program.cost))
+        per_step = TIE_BREAK_PER_KWH * self.devices.step_h / 24
         for columns in self.stays:
             cost[columns] = per_step * np.arange(len(columns))
         for store in self.stores:
@@ -67,95 +73,166 @@ class DeviceProgram:
 
 def formulate(devices: Devices) -> DeviceProgram:
     """What cannot be delivered is settled first, so that no price can make a site go short."""
-    layer = _SiteModel(devices)
-    stays, stores = list(map(layer.stay, devices.stays)), list(map(layer.store, devices.stores))
-    pv = layer.pv()
-    layer.ev_load()
-    ev, own, net = layer.totals()
-    program = _with_least_shortfall(layer.builder.build(), layer.shortfalls)
-    return DeviceProgram(devices, program, ev, own, net, stays, stores, pv)
+    model = _SiteModel(devices)
+    sessions = [model.add_session(session) for session in devices.stays]
+    stores = [model.add_store(store) for store in devices.stores]
+    pv = model.add_pv()
+    model.add_fixed_ev_load()
+    ev, own = model.add_group_totals()
+    net = model.add_site_total(ev, own)
+    program = _with_least_shortfall(model.builder.build(), model.shortfalls)
+    return DeviceProgram(devices, program, ev, own, net, sessions, stores, pv)
 
 
 class _SiteModel:
-    """Adds one device at a time. Rows 0 and 1 of its sums are for the vehicles, and for battery and PV."""
+    """Adds one device at a time, and then the totals.
+
+    The order of columns and rows decides which of several equally cheap solutions a solver finds.
+    """
 
     def __init__(self, devices: Devices) -> None:
-        self._devices, self.builder = devices, Builder()
-        self._sums = self.builder.rows(np.zeros(2 * devices.steps)).reshape(2, -1)
-        self._least_kwh, self._most_kwh = np.zeros((2, 2, devices.steps))
+        self._devices = devices
+        self.builder = Builder()
         self.shortfalls: list[tuple[Ints, float]] = []
+        """The columns of energy that is not delivered, and how much each matters."""
+        # By group and step: the rows of `add_group_totals`, which each device enters, and the range of their sums.
+        self._total_rows = self.builder.rows(np.zeros(2 * devices.steps)).reshape(2, -1)
+        self._least_kwh = np.zeros((2, devices.steps))
+        self._most_kwh = np.zeros((2, devices.steps))
 
-    def stay(self, stay: SessionSpan) -> Ints:
-        builder, steps = self.builder, stay.within(self._devices.steps)
+    def add_session(self, session: SessionSpan) -> Ints:
+        """`0 <= charge[t] <= min(max_kwh[t], wanted_kwh)` while it is plugged in, unless its charging is pinned."""
+        steps = session.within(self._devices.steps)
         count = steps.stop - steps.start
-        if stay.pinned_kwh is not None:
-            return self._drawing(0, steps, stay.pinned_kwh[:count], stay.pinned_kwh[:count])
-        columns = self._drawing(0, steps, np.zeros(count), np.minimum(stay.max_kwh[:count], stay.wanted_kwh))
-        # One that outlasts the span may put off the share of its energy that matches the rest of its stay.
-        later_share = stay.max_kwh[count:].sum() / max(stay.max_kwh.sum(), np.finfo(float).tiny)
-        short, later = builder.columns([0, 0], [stay.wanted_kwh, later_share * stay.wanted_kwh])[:, None]
-        builder.put(builder.rows(stay.wanted_kwh), np.concatenate([columns, short, later]), 1)
+        if session.pinned_kwh is not None:
+            return self._drawing(_EV, steps, session.pinned_kwh[:count], session.pinned_kwh[:count])
+        charge = self._drawing(_EV, steps, np.zeros(count), np.minimum(session.max_kwh[:count], session.wanted_kwh))
+        self._add_session_energy(session, charge)
+        return charge
+
+    def _add_session_energy(self, session: SessionSpan, charge: Ints) -> None:
+        """`sum(charge[t]) + short + later == wanted_kwh`, with `later <= later_share * wanted_kwh`.
+
+        A session that outlasts the span may put off `later_share`: the part of its `max_kwh` that lies beyond it.
+        """
+        later_share = session.max_kwh[len(charge) :].sum() / max(session.max_kwh.sum(), np.finfo(float).tiny)
+        short = self.builder.columns(0, session.wanted_kwh)
+        later = self.builder.columns(0, later_share * session.wanted_kwh)
+        self.builder.equal([(charge, 1), (short, 1), (later, 1)], session.wanted_kwh)
         # Of two that compete, the one that leaves first is served first: the other may have another chance.
-        self.shortfalls.append(
-            (short, _LATER if later_share else _DUE * (1 - _SOONER * stay.stop / self._devices.steps))
-        )
+        weight = _LATER if later_share else _DUE * (1 - _SOONER * session.stop / self._devices.steps)
+        self.shortfalls.append((short, weight))
+
+    def add_store(self, store: Store) -> _StoreColumns:
+        """A battery, or the batteries of a V2G fleet."""
+        columns = self._add_storage_columns(store)
+        self._add_storage_balance(store, columns)
+        self._add_end_state(store, columns)
+        self._add_exclusivity(store, columns)
         return columns
 
-    def store(self, store: Store) -> _StoreColumns:
-        builder, storage, kept = self.builder, store.storage, store.kept_share(self._devices.step_h)
-        side, none = int(not store.is_vehicle), np.zeros(self._devices.steps)
-        charge = self._drawing(side, slice(None), none, storage.charge_kw * store.plugged_h)
+    def _add_storage_columns(self, store: Store) -> _StoreColumns:
+        """`stored` is what the cells hold after the step and its trip, and `short` what departing vehicles lack:
+
+        0 <= charge[t] <= charge_kw * plugged_h[t]
+        0 <= discharge[t] <= discharge_kw * plugged_h[t]
+        departure_kwh[t] <= stored[t] + driving_kwh[t] <= usable_kwh
+        0 <= short[t] <= departure_kwh[t]
+        """
+        storage = store.storage
+        group = _EV if store.is_vehicle else _OWN
+        zeros = np.zeros(self._devices.steps)
         wear_per_kwh = storage.wear_per_kwh + TIE_BREAK_PER_KWH
-        discharge = self._giving(side, storage.discharge_kw * store.plugged_h, wear_per_kwh)
-        stored = builder.columns(store.departure_kwh - store.driving_kwh, storage.usable_kwh - store.driving_kwh)
-        short = builder.columns(none, store.departure_kwh)
-        balance = builder.rows(np.append(kept * store.start_kwh, none[1:]) - store.driving_kwh)
-        builder.put(balance, stored, 1)
-        builder.put(balance[1:], stored[:-1], -kept)
-        builder.put(balance, charge, -storage.charge_efficiency)
-        builder.put(balance, discharge, 1 / storage.discharge_efficiency)
-        builder.put(balance, short, -1)
-        short_at_end, spare = builder.columns([0, 0], [store.end_kwh[-1], storage.usable_kwh])[:, None]
-        builder.put(builder.rows(store.end_kwh[-1]), np.concatenate([stored[-1:], short_at_end, spare]), [1, 1, -1])
-        self.shortfalls += [(short, _DUE), (short_at_end, _LATER if store.is_vehicle else _SPARE)]
-        if (round_trip := storage.charge_efficiency * storage.discharge_efficiency) < 1:  # or else both at once net out
-            builder.oppose(charge[store.plugged_h > 0], discharge[store.plugged_h > 0], round_trip)
+        charge = self._drawing(group, slice(None), zeros, storage.charge_kw * store.plugged_h)
+        discharge = self._giving(group, storage.discharge_kw * store.plugged_h, wear_per_kwh)
+        stored = self.builder.columns(store.departure_kwh - store.driving_kwh, storage.usable_kwh - store.driving_kwh)
+        short = self.builder.columns(zeros, store.departure_kwh)
+        self.shortfalls.append((short, _DUE))
         return _StoreColumns(charge, discharge, stored, short)
 
-    def pv(self) -> Ints:
-        return self._giving(1, self._devices.pv_kwh, -TIE_BREAK_PER_KWH)
+    def _add_storage_balance(self, store: Store, columns: _StoreColumns) -> None:
+        """From `start_kwh` on, where `kept` is the share that a step's self-discharge leaves:
 
-    def ev_load(self) -> None:
-        self._drawing(0, slice(None), self._devices.ev_load_kwh, self._devices.ev_load_kwh)
+        stored[t] == kept * stored[t - 1] + charge_efficiency * charge[t] - discharge[t] / discharge_efficiency
+                     + short[t] - driving_kwh[t]
+        """
+        kept = store.kept_share(self._devices.step_h)
+        carried_in_kwh = np.zeros(self._devices.steps)
+        carried_in_kwh[0] = kept * store.start_kwh
+        terms = [
+            (columns.stored, 1),
+            (columns.charge, -store.storage.charge_efficiency),
+            (columns.discharge, 1 / store.storage.discharge_efficiency),
+            (columns.short, -1),
+        ]
+        rows = self.builder.equal(terms, carried_in_kwh - store.driving_kwh)
+        self.builder.put(rows[1:], columns.stored[:-1], -kept)
 
-    def totals(self) -> tuple[Ints, Ints, Ints]:
-        builder, devices, least_kwh, most_kwh = self.builder, self._devices, self._least_kwh, self._most_kwh
-        if devices.settled_own_kwh is not None:
-            least_kwh[1], most_kwh[1] = devices.settled_own_kwh - _SETTLED_KWH, devices.settled_own_kwh + _SETTLED_KWH
-        ev, own = (builder.columns(least, most) for least, most in zip(least_kwh, most_kwh, strict=True))
-        builder.put(self._sums.ravel(), np.append(ev, own), -1)
-        least_kwh, most_kwh = least_kwh.sum(axis=0), most_kwh.sum(axis=0)
-        net = builder.columns(np.maximum(least_kwh, devices.floor_kwh), np.minimum(most_kwh, devices.most_kwh))
-        together = builder.rows(np.zeros(devices.steps))
-        for columns, sign in ((ev, 1), (own, 1), (net, -1)):
-            builder.put(together, columns, sign)
-        return ev, own, net
+    def _add_end_state(self, store: Store, columns: _StoreColumns) -> None:
+        """`stored[last] + short_at_end - spare == end_kwh[last]`, so that a plan does not live off the cells."""
+        end_kwh = store.end_kwh[-1]
+        short_at_end = self.builder.columns(0, end_kwh)
+        spare = self.builder.columns(0, store.storage.usable_kwh)
+        self.builder.equal([(columns.stored[-1:], 1), (short_at_end, 1), (spare, -1)], end_kwh)
+        self.shortfalls.append((short_at_end, _LATER if store.is_vehicle else _SPARE))
 
-    def _drawing(self, side: int, steps: slice, least_kwh: Floats, most_kwh: Floats) -> Ints:
+    def _add_exclusivity(self, store: Store, columns: _StoreColumns) -> None:
+        """`charge[t] * discharge[t] == 0`. A lossless store needs no such rule, since both at once net out."""
+        round_trip = store.storage.charge_efficiency * store.storage.discharge_efficiency
+        if round_trip < 1:
+            is_plugged_in = store.plugged_h > 0
+            self.builder.oppose(columns.charge[is_plugged_in], columns.discharge[is_plugged_in], round_trip)
+
+    def add_pv(self) -> Ints:
+        """`0 <= pv[t] <= pv_kwh[t]`. The rest is curtailed."""
+        return self._giving(_OWN, self._devices.pv_kwh, -TIE_BREAK_PER_KWH)
+
+    def add_fixed_ev_load(self) -> None:
+        """`charge[t] == ev_load_kwh[t]`, for the charging that cannot be moved."""
+        self._drawing(_EV, slice(None), self._devices.ev_load_kwh, self._devices.ev_load_kwh)
+
+    def add_group_totals(self) -> tuple[Ints, Ints]:
+        """After the last device. Where `settled_own_kwh` is given, `own` is held to it.
+
+        ev[t] == the vehicles' charge[t] - their discharge[t]
+        own[t] == the battery's charge[t] - its discharge[t] - pv[t]
+        """
+        settled_kwh = self._devices.settled_own_kwh
+        if settled_kwh is not None:
+            self._least_kwh[_OWN] = settled_kwh - _SETTLED_KWH
+            self._most_kwh[_OWN] = settled_kwh + _SETTLED_KWH
+        ev = self.builder.columns(self._least_kwh[_EV], self._most_kwh[_EV])
+        own = self.builder.columns(self._least_kwh[_OWN], self._most_kwh[_OWN])
+        self.builder.put(self._total_rows[_EV], ev, -1)
+        self.builder.put(self._total_rows[_OWN], own, -1)
+        return ev, own
+
+    def add_site_total(self, ev: Ints, own: Ints) -> Ints:
+        """`net[t] == ev[t] + own[t]`, within the export limit and the breaker: `floor_kwh <= net <= most_kwh`."""
+        least_kwh = np.maximum(self._least_kwh.sum(axis=0), self._devices.floor_kwh)
+        most_kwh = np.minimum(self._most_kwh.sum(axis=0), self._devices.most_kwh)
+        net = self.builder.columns(least_kwh, most_kwh)
+        self.builder.equal([(ev, 1), (own, 1), (net, -1)], np.zeros(self._devices.steps))
+        return net
+
+    def _drawing(self, group: int, steps: slice, least_kwh: Floats, most_kwh: Floats) -> Ints:
+        """Columns that add to a group's total."""
         columns = self.builder.columns(least_kwh, most_kwh)
-        self.builder.put(self._sums[side, steps], columns, 1)
-        self._least_kwh[side, steps] += least_kwh
-        self._most_kwh[side, steps] += most_kwh
+        self.builder.put(self._total_rows[group, steps], columns, 1)
+        self._least_kwh[group, steps] += least_kwh
+        self._most_kwh[group, steps] += most_kwh
         return columns
 
-    def _giving(self, side: int, most_kwh: Floats, cost_per_kwh: float) -> Ints:
+    def _giving(self, group: int, most_kwh: Floats, cost_per_kwh: float) -> Ints:
+        """Columns that take from a group's total."""
         columns = self.builder.columns(0, most_kwh, cost_per_kwh)
-        self.builder.put(self._sums[side], columns, -1)
-        self._least_kwh[side] -= most_kwh
+        self.builder.put(self._total_rows[group], columns, -1)
+        self._least_kwh[group] -= most_kwh
         return columns
 
 
 def _with_least_shortfall(program: Program, shortfalls: list[tuple[Ints, float]]) -> Program:
+    """Minimise `sum(weight * short)`, and hold each shortfall to what it is at that optimum."""
     weights = np.zeros(len(program.cost))
     for columns, weight in shortfalls:
         weights[columns] = weight

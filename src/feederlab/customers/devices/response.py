@@ -12,7 +12,7 @@ from feederlab.customers.devices.uncontrolled import uncontrolled
 from feederlab.optimize.program import Builder, Program, one_way
 from feederlab.optimize.solvers import solve_linear, solve_quadratic, solve_with_switches
 
-_MISS_PER_KWH = 100.0
+_DEVIATION_PER_KWH = 100.0
 """Far above any wear, so that a schedule is met wherever it can be."""
 _SAME_KWH = 1e-8
 _EVENING_PER_KWH = TIE_BREAK_PER_KWH / 10
@@ -35,14 +35,13 @@ def best_columns(devices: Devices, beta: Floats, alpha: Floats, market_per_kwh: 
 def priced_program(devices: Devices, beta: Floats, alpha: Floats, market_per_kwh: Floats) -> tuple[Program, Floats]:
     """With the cost of each column's square."""
     layout = devices.program
-    program, squares = layout.program, np.zeros(len(layout.program.cost))
+    program = layout.program
+    squares = np.zeros(len(program.cost))
     cost = program.cost.copy()
 
     def price(columns: Ints, per_kwh: Floats, slopes: Floats) -> None:
-        cost[columns], squares[columns] = (
-            per_kwh,
-            np.where(slopes > 0, slopes, _EVENING_PER_KWH / _range_kwh(program, columns)),
-        )
+        cost[columns] = per_kwh
+        squares[columns] = np.where(slopes > 0, slopes, _EVENING_PER_KWH / _range_kwh(program, columns))
 
     price(layout.priced, beta + 2 * alpha * devices.building_kwh * devices.shares_meter, alpha)
     if not devices.shares_meter:
@@ -59,16 +58,20 @@ def follow(devices: Devices, schedule_kwh: Floats) -> Operation:
 
 
 def nearest_columns(devices: Devices, schedule_kwh: Floats) -> Floats:
-    """Minimises the sum of the misses plus the largest, which spreads out what cannot be avoided."""
-    layout, none = devices.program, np.zeros(devices.steps)
+    """Minimises the sum of the deviations plus the largest, which spreads out what cannot be avoided:
+
+    net[t] - above[t] + below[t] == schedule_kwh[t]
+    above[t] + below[t] <= largest
+    """
+    layout = devices.program
+    zeros = np.zeros(devices.steps)
     builder = Builder.extending(layout.program)
-    above, below = (builder.columns(none, np.inf, _MISS_PER_KWH) for _ in range(2))
-    misses, bounded = builder.rows(schedule_kwh), builder.rows(none)
-    for columns, sign in ((layout.net, 1), (above, -1), (below, 1)):
-        builder.put(misses, columns, sign)
-    for columns in (above, below, builder.columns(none, np.inf)):
-        builder.put(bounded, columns, 1)
-    builder.put(bounded, builder.columns(0, np.inf, _MISS_PER_KWH), -1)
+    above = builder.columns(zeros, np.inf, _DEVIATION_PER_KWH)
+    below = builder.columns(zeros, np.inf, _DEVIATION_PER_KWH)
+    slack = builder.columns(zeros, np.inf)
+    largest = builder.columns(0, np.inf, _DEVIATION_PER_KWH)
+    builder.equal([(layout.net, 1), (above, -1), (below, 1)], schedule_kwh)
+    builder.equal([(above, 1), (below, 1), (slack, 1), (largest, -1)], zeros)
     return one_way(builder.build(), solve_linear)[: len(layout.program.cost)]
 
 
@@ -76,7 +79,7 @@ def flattest_columns(devices: Devices) -> Floats:
     """The operation with the least sum of squares, of the devices alone."""
     layout = devices.program
     squares = np.zeros(len(layout.program.cost))
-    squares[layout.net] = _MISS_PER_KWH / _range_kwh(layout.program, layout.net)
+    squares[layout.net] = _DEVIATION_PER_KWH / _range_kwh(layout.program, layout.net)
     return one_way(layout.program, partial(solve_quadratic, squares=squares))
 
 

@@ -1,6 +1,6 @@
 """Price curves under which a target is the cheapest that a site's devices can do.
 
-A fleet evens out its marginal price at one level. Losses, full stores and stays that come and go give a site with
+A fleet evens out its marginal price at one level. Losses, full stores and sessions that come and go give a site with
 devices many levels. They are found by inverse optimisation: the marginal prices nearest to the market's at which the
 target meets the conditions for an optimum. Any slope above 0 then makes it the only one.
 """
@@ -25,8 +25,9 @@ _RISE, _FALL, _UNMET = 1.0, 3.0, 1e3
 def steering_prices(
     devices: Devices, target_kwh: Floats, market_per_kwh: Floats, least_rise_per_kwh: float = LEAST_RISE_PER_KWH
 ) -> tuple[Floats, Floats]:
-    """Beta and alpha. Beta stays the market price wherever a slope alone can do it."""
-    layout, x = devices.program, nearest_columns(devices, target_kwh)
+    """Price intercepts and slopes. An intercept stays the market price wherever a slope alone can do it."""
+    layout = devices.program
+    x = nearest_columns(devices, target_kwh)
     marginal_per_kwh = marginal_prices(devices, x, market_per_kwh)
     metered_kwh = x[layout.priced] + devices.building_kwh * devices.shares_meter
     range_kwh = max(float((layout.program.upper - layout.program.lower)[layout.priced].max()), _AT_BOUND_KWH)
@@ -38,15 +39,19 @@ def steering_prices(
 
 def marginal_prices(devices: Devices, x: Floats, market_per_kwh: Floats) -> Floats:
     """Those at which `x` is optimal: each column's reduced cost is 0, or has the sign that holds it at its bound."""
-    layout, program, none = devices.program, devices.program.program, np.zeros(devices.steps)
-    cost, entries, builder = program.cost.copy(), program.matrix.tocoo(), Builder()
+    layout = devices.program
+    program = layout.program
+    cost = program.cost.copy()
     for columns in (layout.net,) if devices.shares_meter else (layout.ev, layout.own):
         cost[columns] = market_per_kwh
+    builder = Builder()
     reduced = builder.rows(-cost)
-    rise, fall = (builder.columns(none, np.inf, weight) for weight in (_RISE, _FALL))
+    rise = builder.columns(np.zeros(devices.steps), np.inf, _RISE)
+    fall = builder.columns(np.zeros(devices.steps), np.inf, _FALL)
     builder.put(reduced[layout.priced], rise, 1)
     builder.put(reduced[layout.priced], fall, -1)
     duals = builder.columns(np.full(len(program.rhs), -np.inf), np.inf)
+    entries = program.matrix.tocoo()
     builder.put(reduced[entries.col], duals[entries.row], -entries.data)
     for is_at_bound, sign in ((x < program.lower + _AT_BOUND_KWH, -1), (x > program.upper - _AT_BOUND_KWH, 1)):
         builder.put(reduced, builder.columns(0, np.inf, np.where(is_at_bound, 0, _UNMET)), sign)
