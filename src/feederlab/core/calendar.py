@@ -18,7 +18,27 @@ if TYPE_CHECKING:
 class Calendar:
     """Equal steps over local days, of which the first and the last may be partial.
 
-    A day on which the clocks change has 23 or 25 hours.
+    A day on which the clocks change has 23 or 25 hours. Days and steps are counted from 0.
+
+    Parameters
+    ----------
+    start : date
+        The first local day.
+    days : int
+        How many local days the steps reach into.
+    step_s : int
+        The length of a step, in seconds.
+    timezone : str
+        An IANA zone, such as `America/Los_Angeles`.
+    from_s : int, optional
+        When the first step starts, in seconds since 1970 UTC, if that is after the first day's midnight.
+    until_s : int, optional
+        When the last step ends, in seconds since 1970 UTC, if that is before the last day does.
+
+    Examples
+    --------
+    >>> Calendar(date(2019, 11, 3), days=1, step_s=3600, timezone="America/Los_Angeles").steps
+    25
     """
 
     start: date
@@ -26,9 +46,7 @@ class Calendar:
     step_s: int
     timezone: str
     from_s: int | None = None
-    """When the first step starts, in seconds since 1970 UTC, if that is after the first day's midnight."""
     until_s: int | None = None
-    """When the last step ends, if that is before the last day does."""
 
     @classmethod
     def from_moment(cls, start: datetime, duration_s: int, step_s: int, timezone: str) -> "Calendar":

@@ -23,12 +23,21 @@ from feederlab.tariffs.timetable import Blocks, Timetable
 
 @dataclass(frozen=True)
 class FleetCharging:
+    """What `cheapest_charging` gives.
+
+    Attributes
+    ----------
+    ev_kwh : ndarray, shape (steps,)
+        The fleet's energy in each step.
+    unmet_kwh : ndarray, shape (days,)
+        What the window, the chargers and the breaker cannot deliver.
+    bill : Bill
+        Of the whole meter, with the base load.
+    """
+
     ev_kwh: Floats
-    """For each step."""
     unmet_kwh: Floats
-    """For each day: what the window, the chargers and the breaker leave no room for."""
     bill: Bill
-    """Of the whole meter, with the building."""
 
 
 def cheapest_charging(
@@ -44,9 +53,47 @@ def cheapest_charging(
     blocks: Blocks = None,
     prorate: bool = False,
 ) -> FleetCharging:
-    """Deliver `daily_kwh` within `window`, such as `07:00-21:00`, every day, for the lowest bill.
+    """Charge a pooled fleet every day for the lowest bill under a retail tariff.
 
-    `building_kw` is what else is on the meter in each step. `foresight` is as in `plan_for_tariffs`.
+    Parameters
+    ----------
+    tariff : Tariff
+        Of the one meter that the fleet and the base load share.
+    calendar : Calendar
+        The steps.
+    fleet_kw : float
+        The power of all chargers together.
+    daily_kwh : float
+        The energy to deliver in each day's window.
+    window : str
+        The local times at which the fleet is plugged in, such as `07:00-21:00`. The end is excluded.
+    building_kw : float or array_like of shape (steps,), default 0
+        The base load.
+    breaker_kw : float, optional
+        Charging is held back so that it does not take the meter above this.
+    foresight : {"month", "day"}, default "month"
+        `"month"` finds the optimum. `"day"` plans each day alone, with the month's peaks carried in.
+    blocks : int or sequence of int, optional
+        The blocks of a subscription: one number for all billing months, or one for each. By default, the cheapest.
+    prorate : bool, default False
+        Whether a part month pays only its share of every monthly amount.
+
+    Returns
+    -------
+    FleetCharging
+        Energy that does not fit is no error: it is in `unmet_kwh`.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the tariff has a charge that cannot be optimised.
+    RunError
+        If the solver fails.
+
+    References
+    ----------
+    Phanivong, *Bridging the Gap in Distributed Energy Resource Operations*, PhD thesis, UC Berkeley, 2023,
+    chapter 1.
     """
     if foresight not in ("month", "day"):
         raise InputError.at(None, f"foresight is 'month' or 'day', not {foresight!r}")

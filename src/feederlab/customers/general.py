@@ -19,9 +19,45 @@ def solve_site_kwh(
     max_sell_kwh: Floats | float = 0.0,
     other_kwh: Floats | float = 0.0,
 ) -> Floats:
-    """The net energy bought in each step: Phanivong and Callaway, equation 4 and Case Study I.
+    """Find a site's cheapest buying and selling under load-responsive prices.
 
-    `beta` is per kWh and `alpha` per kWh squared. `other_kwh` is the fixed load on the same meter.
+    With `net = bought - sold` and `metered = net + other_kwh` in each step::
+
+        minimise    sum((beta + alpha * metered) * metered)
+        subject to  sum(bought) == buy_kwh,  0 <= bought <= max_buy_kwh
+                    sum(sold) == sell_kwh,   0 <= sold <= max_sell_kwh
+
+    Parameters
+    ----------
+    beta : ndarray, shape (steps,)
+        The price intercept, per kWh.
+    alpha : ndarray, shape (steps,)
+        The price slope, per kWh squared. Not negative.
+    buy_kwh : float
+        The energy to buy over all steps.
+    max_buy_kwh : float or ndarray of shape (steps,)
+        The most that can be bought in a step.
+    sell_kwh : float, default 0
+        The energy to sell over all steps.
+    max_sell_kwh : float or ndarray of shape (steps,), default 0
+        The most that can be sold in a step.
+    other_kwh : float or ndarray of shape (steps,), default 0
+        The base load on the same meter.
+
+    Returns
+    -------
+    ndarray, shape (steps,)
+        `net`, in kWh.
+
+    Raises
+    ------
+    RunError
+        If there is no solution, as when the energy does not fit within the limits.
+
+    References
+    ----------
+    Phanivong and Callaway, *A Linear Pricing Mechanism for Load Management in Day-Ahead Retail Energy Markets*,
+    equation 4 and Case Study I.
     """
     bought = cp.Variable(len(beta), nonneg=True)
     constraints = [bought <= max_buy_kwh, cp.sum(bought) == buy_kwh]

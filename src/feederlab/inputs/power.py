@@ -26,18 +26,52 @@ from feederlab.inputs.text import read_bytes
 
 @dataclass(frozen=True)
 class PowerTable:
+    """What `read_power` gives.
+
+    Attributes
+    ----------
+    names : list of str
+        The loads or generators.
+    kw : ndarray, shape (steps, names)
+        The mean power over each step: drawn or, for generation, produced.
+    places : list of Place or None
+        Where each name stands in the file, or None if the source's `loads` key gave it.
+    notes : list of str
+        What was assumed or repaired in reading.
+    """
+
     names: list[str]
     kw: Floats
-    """The mean power over each step, steps by names: drawn or, for generation, produced."""
-
     places: list[Place | None]
-    """Where each name stands in the file, or None if the study's `loads` key gave it."""
-
     notes: list[str]
 
 
 def read_power(source: PowerSource, calendar: Calendar, key: str) -> PowerTable:
-    """The power of a source over a calendar. `key` is the source's key in the study, for messages."""
+    """Read the mean power of loads or generators in each step of a calendar.
+
+    Energy is conserved where the file's intervals differ from the steps.
+
+    Parameters
+    ----------
+    source : PowerSource
+        A table, a Green Button file or one repeated day. With `loads`, its one series goes to each of those names,
+        times that name's multiplier.
+    calendar : Calendar
+        The steps.
+    key : str
+        The source's key in the study, by which messages name its settings.
+
+    Returns
+    -------
+    PowerTable
+        With `kw` of shape (steps, names).
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or does not cover the calendar, if it names no load and `loads` is not set, or if
+        `loads` is set and it holds several series.
+    """
     request = Request(source, key, calendar.timezone, calendar.start.year)
     found = _read(source, request)
     names = [name for power in found for name in power.readings.names]
@@ -58,10 +92,30 @@ def read_power(source: PowerSource, calendar: Calendar, key: str) -> PowerTable:
 
 
 def read_meter(path_or_source: Path | str | PowerSource, timezone: str, key: str = "") -> pd.DataFrame:
-    """A file's own intervals, in order and without gaps: the columns are name, start, end, kw and kwh.
+    """Read a meter's file over its own intervals, in order and without gaps.
 
-    The name is blank if the file gives none, and `loads` is not applied. A typical year is dated in a recent
-    year with the same weekdays. The notes are in `attrs["notes"]`.
+    A typical year is dated in a recent year with the same weekdays.
+
+    Parameters
+    ----------
+    path_or_source : Path, str or PowerSource
+        A table or a Green Button file. A source also carries the keys that settle what the file leaves unclear.
+        Its `loads` is not applied.
+    timezone : str
+        The IANA zone of the result, and of stamps for which neither the file nor the source gives one.
+    key : str, optional
+        The source's key in a study, by which messages name its settings.
+
+    Returns
+    -------
+    DataFrame
+        A row for each series and interval: `name` (blank if the file gives none), zone-aware `start` and `end`, the
+        mean power `kw` and the energy `kwh`. What was assumed or repaired is in `attrs["notes"]`.
+
+    Raises
+    ------
+    InputError
+        If the zone is unknown, the file cannot be read, or its readings have no dates.
     """
     try:
         TypeAdapter(Timezone).validate_python(timezone)

@@ -8,7 +8,6 @@ import numpy as np
 from feederlab.core.arrays import Floats
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError
-from feederlab.inputs import prices as markets
 from feederlab.inputs.series.intervals import read_wide
 from feederlab.inputs.series.readings import IntervalSeries
 from feederlab.inputs.series.resample import step_means
@@ -28,17 +27,45 @@ _MOST_PER_KWH = 2.0  # a series that stays below this is not in MWh
 
 @dataclass(frozen=True)
 class Prices:
+    """What `read_prices` gives.
+
+    Attributes
+    ----------
+    per_kwh : ndarray, shape (steps,)
+        The mean price over each step.
+    interval_s : int
+        How long the source's own prices most often last.
+    notes : list of str
+        What was assumed or repaired in reading.
+    """
+
     per_kwh: Floats
-    """The mean price over each step."""
-
     interval_s: int
-    """How long one of the source's own prices lasts."""
-
     notes: list[str]
 
 
 def read_prices(source: PriceSource, calendar: Calendar, key: str = "prices") -> Prices:
-    """The prices of a source over a calendar. `key` is the source's key in the study, for messages."""
+    """Read the mean energy price in each step of a calendar.
+
+    Parameters
+    ----------
+    source : PriceSource
+        A plain table, a CAISO OASIS report, the Avoided Cost Calculator's hours, or one repeated day.
+    calendar : Calendar
+        The steps.
+    key : str, default "prices"
+        The source's key in the study, by which messages name its settings.
+
+    Returns
+    -------
+    Prices
+        Per kWh, whatever the source's unit.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, does not cover the calendar, or leaves the node, the column or the unit in doubt.
+    """
     # The last day gives the year, because days of history may reach back into the year before.
     request = Request(source, key, calendar.timezone, calendar.date_of(calendar.days - 1).year)
     if source.file is None:
@@ -50,12 +77,12 @@ def read_prices(source: PriceSource, calendar: Calendar, key: str = "prices") ->
 
 
 def _read_table(layout: TableLayout, source: PriceSource, request: Request) -> tuple[IntervalSeries, str]:
-    if markets.is_avoided_cost(layout):
+    if is_avoided_cost(layout):
         if source.unit is None:
             request.note(f"read as the Avoided Cost Calculator's prices per MWh ({request.setting('unit')})")
-        return markets.read_avoided_cost(layout, request), source.unit or "per_mwh"
-    if markets.is_caiso(layout):
-        layout, column = markets.caiso_total_price(layout)
+        return read_avoided_cost(layout, request), source.unit or "per_mwh"
+    if is_caiso(layout):
+        layout, column = caiso_total_price(layout)
         layout = _at_node(layout, source.node, request)
         return read_wide(layout, [column], [""], request), source.unit or "per_mwh"
     # In a table with a column for each node, the node names the column.

@@ -1,4 +1,4 @@
-"""Charging records, from ACN-Data or any table with a row for each stay."""
+"""Measured charging sessions, from ACN-Data or any table with a row for each: read, and laid on a calendar."""
 
 from collections import Counter
 from collections.abc import Hashable
@@ -17,12 +17,15 @@ from feederlab.inputs.tabular import zones
 from feederlab.inputs.tabular.request import Request
 
 _NAMED = 3
+"""How many of the unusable rows a message names."""
 
 
 @dataclass(frozen=True)
 class Unusable:
+    """A row that makes no charging session."""
+
     place: Place
-    """In JSON, its line is the record's number, from 1."""
+    """In JSON, its line is the session's number, from 1."""
 
     name: str
     reason: str
@@ -30,17 +33,46 @@ class Unusable:
 
 @dataclass(frozen=True)
 class Records:
-    usable: tuple[ChargingSession, ...]
-    """In order of arrival. Their names differ."""
+    """What `read_records` gives.
 
+    Attributes
+    ----------
+    usable : tuple of ChargingSession
+        In order of arrival. Their names differ.
+    unusable : tuple of Unusable
+        The other rows, each with its place and the reason.
+    notes : list of str
+        What was assumed, adjusted or left out.
+    timezone : str or None
+        Where the sessions took place, if the file names one zone for all.
+    """
+
+    usable: tuple[ChargingSession, ...]
     unusable: tuple[Unusable, ...]
     notes: list[str]
     timezone: str | None = None
-    """Where they took place, if the file names one zone for all."""
 
 
 def read_records(source: RecordSource, timezone: str) -> Records:
-    """Every record of a file, usable or not. `timezone` is the study's."""
+    """Read every measured charging session of a file. A faulty or duplicate row spoils only itself.
+
+    Parameters
+    ----------
+    source : RecordSource
+        A CSV file, a workbook or the JSON of ACN-Data, with the keys that settle what it leaves unclear.
+    timezone : str
+        The study's IANA zone, which serves for stamps for which neither the file nor the source gives one.
+
+    Returns
+    -------
+    Records
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, if no row is usable, or if a session's power is neither in the file nor given by
+        the source's `charger_kw`.
+    """
     keys = {key: getattr(source, key) for key in ("file", "sheet", "encoding", "decimal", "date_order", "timezone")}
     request = Request(Source.model_construct(**keys), "", timezone, date.today().year)
     found = read_record_table(source, request)
@@ -80,9 +112,31 @@ def read_records(source: RecordSource, timezone: str) -> Records:
 def records_during(
     records: Records, source: RecordSource, calendar: Calendar
 ) -> tuple[tuple[ChargingSession, ...], list[str]]:
-    """The records that arrive within the calendar once `first_day` is its first day, and notes on them.
+    """Pick the charging sessions that arrive within a calendar.
 
-    A calendar that starts at a time of day also has those that are there by then.
+    A calendar that starts at a time of day also has those that are plugged in by then.
+
+    Parameters
+    ----------
+    records : Records
+        From `read_records`.
+    source : RecordSource
+        With `first_day`, the sessions are first moved by whole days, so that this day of the file becomes the
+        calendar's first. They keep their times of day.
+    calendar : Calendar
+        The period.
+
+    Returns
+    -------
+    sessions : tuple of ChargingSession
+        In order of arrival.
+    notes : list of str
+        Such as that weekdays differ, or that the file covers only some of the days.
+
+    Raises
+    ------
+    InputError
+        If no session falls within the calendar.
     """
     local = ZoneInfo(calendar.timezone)
     home = ZoneInfo(records.timezone) if records.timezone and source.first_day else local

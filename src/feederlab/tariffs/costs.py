@@ -24,17 +24,41 @@ _ROUNDING_PER_KWH = 1e-12
 
 @dataclass(frozen=True)
 class Cost:
-    """Once minimised under its constraints, `expression` is the bill."""
+    """A bill that is still to be minimised.
+
+    Attributes
+    ----------
+    expression : cvxpy.Expression
+        A scalar. Once minimised under `constraints`, it is the bill.
+    constraints : list of cvxpy.Constraint
+        Any problem that uses `expression` must include them.
+    solver : str
+        Clarabel under load-responsive prices, and otherwise HiGHS.
+    """
 
     expression: Expression
     constraints: list[Any]
     solver: str
-    """Clarabel under LRP, and otherwise HiGHS."""
 
     def minimise(self, constraints: Iterable[Any] = (), *, max_nodes: int | None = None) -> float:
-        """The lowest bill under further constraints. Their variables then hold the plan.
+        """Find the lowest bill. The variables then hold the plan.
 
-        With `max_nodes`, a search over whole numbers ends there with the best that it has found.
+        Parameters
+        ----------
+        constraints : iterable of cvxpy.Constraint, optional
+            The caller's own, such as on energy and power.
+        max_nodes : int, optional
+            A search over whole numbers ends after this many nodes, with the best that it has found.
+
+        Returns
+        -------
+        float
+            The bill, in the tariff's currency.
+
+        Raises
+        ------
+        RunError
+            If the problem is infeasible or unbounded, or the solver fails.
         """
         problem = cp.Problem(cp.Minimize(self.expression), [*self.constraints, *constraints])
         # HiGHS stops at a gap of 0.01% by default, which is whole dollars of a large bill.
@@ -62,16 +86,40 @@ def tariff_cost(
     blocks: Blocks = None,
     floors: bool = True,
 ) -> Cost:
-    """The bills of the months that `kwh` reaches into, if nothing is drawn after it.
+    """Express a meter's bill in cvxpy, as a function of energy that is still to be chosen.
 
-    `kwh` is an affine vector of net energy for the readings that follow `earlier_kwh`. Those carry in the month's
-    peaks, the energy in its tiers and any credit. `min_kwh` and `max_kwh` are limits that the caller keeps `kwh`
-    within. They let falling tiers, and exports that earn more than imports cost, be modelled exactly with integers.
+    The cost is the bills of the months that `kwh` reaches into, if nothing is drawn after it.
 
-    Without `floors`, the minimum charge and the carrying of credit are left out. Early in a month they make every
-    plan cost the same. Raises `InputError`, naming the charge, for what cannot be modelled exactly.
+    Parameters
+    ----------
+    timetable : Timetable
+        The tariff, laid over the meter's readings.
+    kwh : cvxpy.Expression, shape (n,)
+        The net energy of the readings that follow `earlier_kwh`. It must be affine. Exports are negative.
+    earlier_kwh : array_like, shape (m,), optional
+        The net energy of the timetable's first readings. It carries in peaks, the energy in tiers and any credit.
+    min_kwh, max_kwh : float or array_like of shape (n,), optional
+        Limits that the caller's own constraints keep `kwh` within. They let falling tiers, and exports that earn more
+        than imports cost, be modelled exactly with integers.
+    blocks : int or sequence of int, optional
+        The blocks of a subscription: one number for all billing months, or one for each. By default, the cheapest.
+    floors : bool, default True
+        Whether to include the minimum charge and the carrying of credit. Early in a month they make every plan cost
+        the same.
+
+    Returns
+    -------
+    Cost
+
+    Raises
+    ------
+    InputError
+        For a charge that cannot be modelled exactly, which it names, or `blocks` that the tariff does not offer.
+    ValueError
+        If `kwh` is not a vector, or `m + n` is more than the timetable's readings.
     """
-    earlier_kwh, tariff = np.asarray(earlier_kwh, dtype=np.float64), timetable.tariff
+    earlier_kwh = np.asarray(earlier_kwh, dtype=np.float64)
+    tariff = timetable.tariff
     steps = range(len(earlier_kwh), len(earlier_kwh) + kwh.size)
     if kwh.ndim != 1 or steps.stop > timetable.readings:
         raise ValueError(f"earlier_kwh and kwh must be vectors of {timetable.readings:,} readings at most, together")

@@ -9,20 +9,44 @@ from feederlab.core.arrays import Bools, Floats
 
 @dataclass(frozen=True)
 class PriceCurves:
-    """Buying x kWh in a step costs `(beta + alpha * x) * x`. A row per site, a column per step.
+    """Load-responsive prices. Buying `x` kWh in a step costs::
 
-    Phanivong and Callaway, *A Linear Pricing Mechanism for Load Management in Day-Ahead Retail Energy
-    Markets*, equations 2 and 3.
+        (beta + alpha * x) * x
+
+    Parameters
+    ----------
+    beta : ndarray, shape (sites, steps)
+        The price intercept, per kWh.
+    alpha : ndarray, shape (sites, steps)
+        The price slope, per kWh squared. Never negative. It is for the energy of one step: `convert_alpha` gives it
+        for another interval.
+
+    References
+    ----------
+    Phanivong and Callaway, *A Linear Pricing Mechanism for Load Management in Day-Ahead Retail Energy Markets*,
+    equations 2 and 3.
     """
 
     beta: Floats
-    """Per kWh."""
     alpha: Floats
-    """Per kWh squared, for the energy of one step. Never negative."""
 
     @classmethod
     def over(cls, price_per_kwh: Floats, sites: int, alpha: Floats | float = 0.0) -> "PriceCurves":
-        """The same intercepts for every site."""
+        """Give every site the same intercepts.
+
+        Parameters
+        ----------
+        price_per_kwh : ndarray, shape (steps,)
+            The intercepts.
+        sites : int
+            How many rows the curves have.
+        alpha : float or ndarray, default 0
+            The slopes, per kWh squared, in any shape that broadcasts to (sites, steps).
+
+        Returns
+        -------
+        PriceCurves
+        """
         beta = np.tile(price_per_kwh, (sites, 1))
         return cls(beta, np.zeros_like(beta) + alpha)
 
@@ -39,13 +63,13 @@ class Charges:
     energy_cost: Floats
     """At the market price."""
     alpha_cost: Floats
-    """All that the price curves add to that: their slopes, and any lift of beta."""
+    """All that the price curves add to that: their slopes, and any lift of their intercepts."""
 
 
 def charges(
     prices: PriceCurves, market_per_kwh: Floats, ev_kwh: Floats, building_kwh: Floats, shares_meter: Bools
 ) -> Charges:
-    """Arrays have a row per site and a column per step. A building on a meter of its own pays the market price."""
+    """Arrays have a row per site and a column per step. A base load on a meter of its own pays the market price."""
     on_curve_kwh = ev_kwh + building_kwh * shares_meter[:, None]
     return Charges(
         energy_cost=(market_per_kwh * (ev_kwh + building_kwh)).sum(axis=1),

@@ -41,9 +41,25 @@ def find_tariff(tariff: str | Path) -> Path:
 
 
 def read_tariff(tariff: str | Path, *, record: Choice = None) -> Tariff:
-    """A shipped tariff by name, a tariff file, or OpenEI URDB JSON.
+    """Read a retail tariff.
 
-    Of several URDB records, `record` picks one: by its number from 1, its label, or a day on which it is in force.
+    Parameters
+    ----------
+    tariff : str or Path
+        A tariff file, OpenEI URDB JSON, or a name from `shipped_tariffs`, such as `b-19`. A file wins over a shipped
+        tariff of the same name.
+    record : int, str or date, optional
+        Which of several URDB records: its number from 1, its label, or a day on which it is in force.
+
+    Returns
+    -------
+    Tariff
+        Named after its file, if a tariff file gives no name.
+
+    Raises
+    ------
+    InputError
+        If the tariff is not found or is faulty, or if `record` is given for a file that is not URDB's.
     """
     path = find_tariff(tariff)
     if is_urdb(path):
@@ -61,7 +77,15 @@ def is_urdb(path: Path) -> bool:
 
 
 def write_tariff(tariff: Tariff, path: str | Path) -> None:
-    """As YAML that `read_tariff` reads back. Files of prices are named by their full paths."""
+    """Write a tariff as YAML that `read_tariff` reads back.
+
+    Parameters
+    ----------
+    tariff : Tariff
+        Any files of prices that it uses are named by their full paths, and are not copied.
+    path : str or Path
+        The file to write. One that exists is replaced.
+    """
     keys = {"format_version": tariff.format_version, "name": tariff.name}
     keys |= tariff.model_dump(mode="json", exclude_unset=True, exclude_none=True)
     text = yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)

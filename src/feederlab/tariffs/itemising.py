@@ -18,8 +18,31 @@ from feederlab.tariffs.timetable import Blocks, Timetable
 
 
 def itemise(timetable: Timetable, kwh: ArrayLike, *, blocks: Blocks = None) -> Bill:
-    """The bill for each reading's net energy. Exports are negative."""
-    kwh, tariff = np.asarray(kwh, dtype=np.float64), timetable.tariff
+    """Bill a meter's readings, line by line. Amounts are not rounded.
+
+    Parameters
+    ----------
+    timetable : Timetable
+        The tariff, laid over the readings' times.
+    kwh : array_like, shape (readings,)
+        Each reading's net energy. Exports are negative.
+    blocks : int or sequence of int, optional
+        The blocks of a subscription: one number for all billing months, or one for each. By default, the cheapest.
+
+    Returns
+    -------
+    Bill
+        With the lines of each billing month, and notes on what was assumed.
+
+    Raises
+    ------
+    InputError
+        If `blocks` are not ones that the tariff offers, or not one for each month.
+    ValueError
+        If `kwh` is not one finite number for each reading.
+    """
+    kwh = np.asarray(kwh, dtype=np.float64)
+    tariff = timetable.tariff
     if kwh.shape != (timetable.readings,) or not np.isfinite(kwh).all():
         raise ValueError(f"kwh must be {timetable.readings:,} finite numbers, one for each reading")
     months: list[MonthBill] = []

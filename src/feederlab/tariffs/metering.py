@@ -13,7 +13,7 @@ from feederlab.tariffs.tariff import Tariff
 from feederlab.tariffs.timetable import PriceSeries, Timetable
 
 Part = Literal["net", "own", "ev"]
-"""What is on a meter: all of a site, its building with battery and PV, or its vehicles."""
+"""What is on a meter: all of a site, its base load with battery and PV, or its vehicles."""
 
 HINDSIGHT = -1
 """In a journal, in place of a number of blocks: as many as turn out cheapest."""

@@ -33,23 +33,53 @@ _SERIES_STEP_S = 60
 
 @dataclass(frozen=True)
 class Timetable:
-    """Made once, it serves any number of meters with the same readings' times."""
+    """A tariff laid over the times of a meter's readings, for `itemise` and `tariff_cost`.
+
+    Made once, by `over` or `between`, it serves any number of meters with the same times.
+
+    Attributes
+    ----------
+    tariff : Tariff
+    edges_s : ndarray, shape (readings + 1,)
+        Each reading's start and the last one's end, in seconds since 1970 UTC.
+    timezone : str
+        The zone of the tariff's hours, days and billing months.
+    months : tuple of Month
+        The charges of each billing month that the readings reach into.
+    notes : tuple of str
+        What was assumed about these readings' times.
+    """
 
     tariff: Tariff
     edges_s: Ints
-    """Each reading's start and the last one's end, in seconds since 1970 UTC."""
     timezone: str
     months: tuple[Month, ...]
     notes: tuple[str, ...]
-    """What was assumed about these readings' times."""
 
     @classmethod
     def over(
         cls, tariff: Tariff, calendar: Calendar, *, prorate: bool = False, series: PriceSeries | None = None
     ) -> "Timetable":
-        """Over a study's steps. With `prorate`, a part month pays only its share of every monthly amount.
+        """Lay a tariff over a calendar, with a reading for each step.
 
-        Prices from files are looked for in `series` first, and added to it.
+        Parameters
+        ----------
+        tariff : Tariff
+        calendar : Calendar
+            The steps, and the zone of the tariff's hours.
+        prorate : bool, default False
+            Whether a part month pays only its share of every monthly amount.
+        series : dict, optional
+            A cache of the prices that tariffs take from files: they are looked for here first, and added to it.
+
+        Returns
+        -------
+        Timetable
+
+        Raises
+        ------
+        InputError
+            If a file of prices cannot be read, or does not cover the days.
         """
         edges_s = calendar.start_s + calendar.step_s * np.arange(calendar.steps + 1)
         return cls.between(tariff, edges_s, calendar.timezone, prorate=prorate, series=series)
@@ -58,7 +88,29 @@ class Timetable:
     def between(
         cls, tariff: Tariff, edges_s: Ints, timezone: str, *, prorate: bool = False, series: PriceSeries | None = None
     ) -> "Timetable":
-        """Over readings that follow each other without gaps, and may differ in length."""
+        """Lay a tariff over readings that follow each other without gaps, and may differ in length.
+
+        Parameters
+        ----------
+        tariff : Tariff
+        edges_s : array_like of int, shape (readings + 1,)
+            Each reading's start and the last one's end, in seconds since 1970 UTC.
+        timezone : str
+            The IANA zone of the tariff's hours.
+        prorate, series
+            As in `over`.
+
+        Returns
+        -------
+        Timetable
+
+        Raises
+        ------
+        InputError
+            As in `over`.
+        ValueError
+            If there are fewer than two edges, or they do not rise.
+        """
         edges_s = np.asarray(edges_s, dtype=np.int64)
         if len(edges_s) < 2 or (np.diff(edges_s) <= 0).any():
             raise ValueError("edges_s must rise, from the first reading's start to the last one's end")

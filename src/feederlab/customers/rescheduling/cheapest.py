@@ -24,10 +24,42 @@ def reschedule(
     gap: float = 0.01,
     offset: float = 0.0,
 ) -> Rescheduled:
-    """Minimise `cost_of` the charges' summed kWh in each step. The result is never dearer than the record.
+    """Move measured charging sessions in time for the lowest cost, with each one's readings kept in order.
 
-    The search stops at a relative `gap`, judged without `offset`, or after a fixed effort. The cost's own variables
-    are given no values: minimise it once more at the load that is returned.
+    Each non-zero reading goes whole to a step of its session whose `max_kwh` holds it, after the reading before.
+    The result never costs more than the charging as measured.
+
+    Parameters
+    ----------
+    charges : sequence of ChargingSequence
+        The sessions.
+    steps : int
+        The length of the span being planned.
+    cost_of : callable
+        From a cvxpy vector of shape (steps,), the sessions' summed kWh, to a linear `Cost`, such as `tariff_cost`
+        gives. The cost's own variables are given no values: minimise it once more at the load that is returned.
+    gap : float, default 0.01
+        The search stops once it is proven to be within this share of the optimum, or else after a fixed effort.
+    offset : float, default 0
+        A part of the cost that no schedule can change. The gap is judged without it.
+
+    Returns
+    -------
+    Rescheduled
+        With the gap that was reached, which may be more than `gap`.
+
+    Raises
+    ------
+    InputError
+        If a session lies outside the span or its own limits, `gap` or `offset` is out of range, or the cost is
+        quadratic.
+    RunError
+        If the cost's constraints do not allow the charging as measured, or the solver fails.
+
+    References
+    ----------
+    Kara et al., *Estimating the benefits of electric vehicle smart charging at non-residential locations:
+    A data-driven approach*, Applied Energy 155, 2015, equations 4 to 7.
     """
     check_stays(charges, steps)
     readings = PlaceableReadings(charges, steps)

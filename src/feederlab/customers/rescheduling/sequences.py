@@ -15,19 +15,36 @@ ROUNDING_KWH = 1e-9
 
 @dataclass(frozen=True)
 class ChargingSequence:
-    """One vehicle's stay. Its readings may be moved and parted by pauses, but not reordered or resized."""
+    """One measured charging session. Its readings may be moved and parted by pauses, but not reordered or resized.
+
+    Parameters
+    ----------
+    first_step : int
+        The step in which it arrives, within the span being planned.
+    max_kwh : ndarray, shape (n,)
+        The most that it can draw in each step until it leaves. A reading may go only where it fits.
+    recorded_kwh : ndarray, shape (n,)
+        What it drew in each of those steps. The non-zero entries are the sequence.
+    """
 
     first_step: int
-    """Of the span being planned."""
     max_kwh: Floats
-    """For each step of the stay. A reading may go only where it fits."""
     recorded_kwh: Floats
-    """For each step of the stay. Its non-zero entries are the sequence."""
 
 
 @dataclass(frozen=True)
 class Pool:
-    """A pooled fleet, which may modulate."""
+    """A pooled fleet, which may modulate.
+
+    Parameters
+    ----------
+    first_step : int
+        The step in which it arrives, within the span being planned.
+    max_kwh : ndarray, shape (n,)
+        The most that it can draw in each step until it leaves.
+    kwh : float
+        The energy that it must get.
+    """
 
     first_step: int
     max_kwh: Floats
@@ -36,13 +53,26 @@ class Pool:
 
 @dataclass(frozen=True)
 class Rescheduled:
+    """What `reschedule` gives.
+
+    Attributes
+    ----------
+    kwh : list of ndarray
+        For each session, in the shape of its `recorded_kwh`.
+    objective : float
+        The cost of this schedule.
+    bound : float
+        No schedule costs less.
+    offset : float
+        The part of both that no schedule can change.
+    gap : float
+        `objective - bound`, as a share of whichever is further from `offset`.
+    """
+
     kwh: list[Floats]
-    """For each charge, like its `recorded_kwh`."""
     objective: float
     bound: float
-    """No schedule has a lower objective."""
     offset: float = 0.0
-    """The part of both that no schedule can change."""
 
     @property
     def gap(self) -> float:
@@ -51,14 +81,24 @@ class Rescheduled:
 
 @dataclass(frozen=True)
 class Shaved:
+    """What `shave_peak` gives.
+
+    Attributes
+    ----------
+    kwh : list of ndarray
+        For each session, in the shape of its `recorded_kwh`.
+    pool_kwh : list of ndarray
+        For each pool, in the shape of its `max_kwh`.
+    peak_kwh : float
+        The most that sessions, pools and other load draw together in a peak step, or 0 without such a step.
+    gap : float
+        The larger of the two stages' relative gaps.
+    """
+
     kwh: list[Floats]
-    """For each charge, like its `recorded_kwh`."""
     pool_kwh: list[Floats]
-    """For each pool, like its `max_kwh`."""
     peak_kwh: float
-    """The most that charges, pools and other load draw together in a peak step, or 0 without such a step."""
     gap: float
-    """The larger of the two stages'."""
 
 
 def relative_gap(objective: float, bound: float, offset: float = 0.0) -> float:

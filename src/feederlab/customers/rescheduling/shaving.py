@@ -30,9 +30,43 @@ def shave_peak(
     other_kwh: Floats | float = 0.0,
     gap: float = 0.01,
 ) -> Shaved:
-    """First the lowest peak within the peak period; then, under that peak, the least energy in the period.
+    """Move measured charging sessions out of a peak period, with each one's readings kept in order.
 
-    `other_kwh` is EV load that is already committed. Nothing limits the load outside the period.
+    With `load` the kWh of the sessions, the pools and `other_kwh` together, it solves in turn::
+
+        peak = min max(load[is_peak])
+        min sum(load[is_peak])  subject to  load[is_peak] <= peak
+
+    Nothing limits the load outside the period.
+
+    Parameters
+    ----------
+    charges : sequence of ChargingSequence
+        The sessions, which are moved as in `reschedule`.
+    is_peak : ndarray of bool, shape (steps,)
+        The peak period. Without any such step, the sessions are not moved and the pools charge on arrival.
+    pools : sequence of Pool, optional
+        Fleets that may modulate. Of their equally good plans, the earliest is taken.
+    other_kwh : float or ndarray of shape (steps,), default 0
+        EV load that is already committed.
+    gap : float, default 0.01
+        For each stage, as in `reschedule`.
+
+    Returns
+    -------
+    Shaved
+
+    Raises
+    ------
+    InputError
+        If a session or a pool lies outside the span or its own limits, or `other_kwh` or `gap` is out of range.
+    RunError
+        If the solver fails.
+
+    References
+    ----------
+    Kara et al., *Estimating the benefits of electric vehicle smart charging at non-residential locations:
+    A data-driven approach*, Applied Energy 155, 2015, section 5.1, equations 13 and 14.
     """
     is_peak, steps = np.asarray(is_peak, dtype=bool), len(is_peak)
     if np.shape(other_kwh) not in ((), (steps,)) or not np.isfinite(other_kwh).all():

@@ -18,10 +18,28 @@ _TOLERANCE = 1e-3
 
 
 def fit_elastic_net(voltage_pu: Floats, power_kva: Complexes) -> VoltageEstimator:
-    """L2 towards slopes that are pooled over loads and meters, and L1 where it costs nothing, cross-validated by row.
+    """Fit a voltage estimator whose slopes an optimiser may rely on.
 
-    Both arrays have a row per step and a column per channel, and NaN for a missing reading. Loads share the trunk,
-    so where data cannot tell a load's slope, the other loads' is a far better guess than zero.
+    An L2 penalty draws the slopes towards ones that are pooled over loads and meters. Loads share the trunk, so where
+    data cannot tell a load's slope, the other loads' is a far better guess than zero. An L1 penalty is then raised for
+    as long as the error does not rise. Each meter phase has its own penalties, chosen by cross-validation on three
+    contiguous blocks.
+
+    Parameters
+    ----------
+    voltage_pu : ndarray, shape (steps, estimated)
+        Each meter phase's voltage, in order of time. NaN, or 0.01 pu and less, is a missing reading.
+    power_kva : complex ndarray, shape (steps, measured)
+        Each meter phase's kW + j kvar. Consumption is positive. NaN is a missing reading, which `fill_gaps` replaces.
+
+    Returns
+    -------
+    VoltageEstimator
+        With a NaN intercept for a meter phase that has no usable voltage.
+
+    References
+    ----------
+    Zou and Hastie, *Regularization and variable selection via the elastic net*, 2005, for the penalty.
     """
     return fit(voltage_pu, power_kva, pooled_features, _solve)
 

@@ -10,7 +10,21 @@ _MIN_CORRELATION = 0.7  # a peer must explain half of the variance of a channel'
 
 
 def fill_gaps(power_kva: Complexes) -> Complexes:
-    """Replace each NaN. A channel without any reading becomes zero, and readings that exist are kept."""
+    """Replace each missing power reading, and keep those that exist.
+
+    A gap in kW is bridged along the meter phase whose changes are most alike, or else with a straight line. A gap in
+    kvar follows the meter phase's own kW. One without any reading becomes zero.
+
+    Parameters
+    ----------
+    power_kva : complex ndarray, shape (steps, meter phases)
+        kW + j kvar, in order of time, with NaN for a missing reading.
+
+    Returns
+    -------
+    complex ndarray, shape (steps, meter phases)
+        `power_kva` itself if it has no gaps, and otherwise a new array.
+    """
     if not np.isnan(power_kva).any():
         return power_kva
     kw = fill_from_peers(power_kva.real)

@@ -14,9 +14,31 @@ _RANKING_TOLERANCE, _FINAL_TOLERANCE = 3e-2, 2e-3
 
 
 def fit_lasso(voltage_pu: Floats, power_kva: Complexes) -> VoltageEstimator:
-    """Pure L1 on unscaled readings, with each row's penalty cross-validated.
+    """Fit a voltage estimator as published: pure L1 on unscaled readings.
 
-    Both arrays have a row per step and a column per channel, and NaN for a missing reading.
+    For each meter phase::
+
+        minimise  mean((voltage_pu ** 2 - intercept - readings @ slopes) ** 2) / 2 + penalty * sum(abs(slopes))
+
+    Each has its own penalty, chosen by cross-validation on three contiguous blocks, among seven from the largest useful
+    one down to a thousandth of it. Readings that move as one share their weight.
+
+    Parameters
+    ----------
+    voltage_pu : ndarray, shape (steps, estimated)
+        Each meter phase's voltage, in order of time. NaN, or 0.01 pu and less, is a missing reading.
+    power_kva : complex ndarray, shape (steps, measured)
+        Each meter phase's kW + j kvar. Consumption is positive. NaN is a missing reading, which `fill_gaps` replaces.
+
+    Returns
+    -------
+    VoltageEstimator
+        With a NaN intercept for a meter phase that has no usable voltage.
+
+    References
+    ----------
+    Phanivong, *Bridging the Gap in Distributed Energy Resource Operations*, PhD thesis, UC Berkeley, 2023,
+    equation 2.8.
     """
     return fit(voltage_pu, power_kva, published_features, _solve)
 

@@ -33,11 +33,20 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeE
 
 @dataclass(frozen=True)
 class StoredEstimator:
+    """An estimator with the names of its meter phases, as `feederlab learn` writes it.
+
+    Attributes
+    ----------
+    channels : tuple of (str, str)
+        The meter and phase of each row and column. The phase is empty for a meter that is read as a whole.
+    estimator : VoltageEstimator
+    mean_kva : ndarray, shape (2, meter phases)
+        Each one's mean kW, and in the second row its mean kvar.
+    """
+
     channels: tuple[Channel, ...]
-    """The meter and phase of each row and column. The phase is empty for a meter that is read as a whole."""
     estimator: VoltageEstimator
     mean_kva: Floats
-    """Each channel's mean kW, and in a second row its mean kvar."""
 
     def on_channels(self, channels: Sequence[Channel], place: Place | None) -> tuple[VoltageEstimator, list[str]]:
         """The estimator for a study's channels, and notes on those that only one side has."""
@@ -56,6 +65,22 @@ class StoredEstimator:
 
     @classmethod
     def load(cls, path: Path) -> "StoredEstimator":
+        """Read an estimator's file.
+
+        Parameters
+        ----------
+        path : Path
+            An `.npz` archive from `save` or `feederlab learn`.
+
+        Returns
+        -------
+        StoredEstimator
+
+        Raises
+        ------
+        InputError
+            If the file is missing, is not an estimator, is damaged, or has a newer format.
+        """
         place = Place(path)
         if not path.is_file():
             raise InputError.at(place, "is not a file" if path.exists() else "the file does not exist")
@@ -123,6 +148,10 @@ def lay_on_channels(
     wanted: Sequence[Channel],
     place: Place | None,
 ) -> tuple[VoltageEstimator, list[str]]:
+    """The estimator for the `wanted` meter phases, and notes on those that only one side has.
+
+    One that was not learned is not estimated. One that was learned and is not wanted is held at its mean power.
+    """
     sources = _sources(learned, wanted)
     is_found = sources >= 0
     if not is_found.any():
