@@ -76,12 +76,14 @@ def read_records(source: RecordSource, timezone: str) -> Records:
     keys = {key: getattr(source, key) for key in ("file", "sheet", "encoding", "decimal", "date_order", "timezone")}
     request = Request(Source.model_construct(**keys), "", timezone, date.today().year)
     found = read_record_table(source, request)
-    rows, maker = read_rows(found, source, request), RecordMaker(source)
+    rows = read_rows(found, source, request)
+    maker = RecordMaker(source)
     usable: dict[str, ChargingSession] = {}
     faults: list[tuple[Row, UnusableRowError]] = []
     seen: dict[Hashable, Row] = {}
     for number, row in enumerate(rows):
-        name, identity = row.id or row.where, _identity(found, number, row)
+        name = row.id or row.where
+        identity = _identity(found, number, row)
         is_taken = name in usable
         while name in usable:
             name += f" ({row.where})"
@@ -107,6 +109,27 @@ def read_records(source: RecordSource, timezone: str) -> Records:
         request.notes,
         _home_zone(found, request),
     )
+
+
+def _identity(found: RecordTable, number: int, row: Row) -> Hashable:
+    """What duplicates share. Without an id, any cell may be what tells two vehicles apart."""
+    if not row.id:
+        return tuple(found.table.grid.row(found.table.rows[number]))
+    stamps = (row.arrival.instant_s, row.departure.instant_s)
+    return (row.id, row.charger, row.site, *stamps, row.energy.value, row.power.value, row.sequence.text)
+
+
+def _summary(faults: list[tuple[Row, UnusableRowError]]) -> str:
+    counts = ", ".join(f"{kind} ({count:,})" for kind, count in Counter(f.kind for _, f in faults).most_common())
+    firsts = (f"{f'{row.id[:60]!r} at ' if row.id else ''}{row.where}, {fault}" for row, fault in faults[:_NAMED])
+    return f"{counts}. {'The first are' if len(faults) > _NAMED else 'See'} {'; '.join(firsts)}"
+
+
+def _home_zone(found: RecordTable, request: Request) -> str | None:
+    column = found.columns.stamps["arrival"].zone
+    names = set() if column is None else set(found.table.distinct(column)[0]) - {""}
+    zone = zones.zone_in(names.pop(), request.clock(), request.year) if len(names) == 1 else None
+    return zone.key if isinstance(zone, ZoneInfo) else None
 
 
 def records_during(
@@ -170,33 +193,6 @@ def records_during(
     return tuple(during), [f"{source.file.name}: {note}" for note in notes]
 
 
-def _is_during(record: ChargingSession, calendar: Calendar) -> bool:
-    if record.arrival_s < calendar.start_s:
-        return calendar.from_s is not None and record.departure_s > calendar.start_s
-    return record.arrival_s < calendar.end_s
-
-
-def _identity(found: RecordTable, number: int, row: Row) -> Hashable:
-    """What duplicates share. Without an id, any cell may be what tells two vehicles apart."""
-    if not row.id:
-        return tuple(found.table.grid.row(found.table.rows[number]))
-    stamps = (row.arrival.instant_s, row.departure.instant_s)
-    return (row.id, row.charger, row.site, *stamps, row.energy.value, row.power.value, row.sequence.text)
-
-
-def _summary(faults: list[tuple[Row, UnusableRowError]]) -> str:
-    counts = ", ".join(f"{kind} ({count:,})" for kind, count in Counter(f.kind for _, f in faults).most_common())
-    firsts = (f"{f'{row.id[:60]!r} at ' if row.id else ''}{row.where}, {fault}" for row, fault in faults[:_NAMED])
-    return f"{counts}. {'The first are' if len(faults) > _NAMED else 'See'} {'; '.join(firsts)}"
-
-
-def _home_zone(found: RecordTable, request: Request) -> str | None:
-    column = found.columns.stamps["arrival"].zone
-    names = set() if column is None else set(found.table.distinct(column)[0]) - {""}
-    zone = zones.zone_in(names.pop(), request.clock(), request.year) if len(names) == 1 else None
-    return zone.key if isinstance(zone, ZoneInfo) else None
-
-
 def shifted(record: ChargingSession, days: int, origin: tzinfo, target: tzinfo) -> ChargingSession:
     """The record `days` later, as `target`'s clock shows the times that `origin`'s did.
 
@@ -214,3 +210,9 @@ def shifted(record: ChargingSession, days: int, origin: tzinfo, target: tzinfo) 
         departure_s = arrival_s + record.departure_s - record.arrival_s
     fits = not record.progress or record.progress[-1][0] <= departure_s - arrival_s
     return replace(record, arrival_s=arrival_s, departure_s=departure_s, progress=record.progress if fits else ())
+
+
+def _is_during(record: ChargingSession, calendar: Calendar) -> bool:
+    if record.arrival_s < calendar.start_s:
+        return calendar.from_s is not None and record.departure_s > calendar.start_s
+    return record.arrival_s < calendar.end_s

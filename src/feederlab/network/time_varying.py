@@ -1,4 +1,7 @@
-"""The planning model over time: the feeder as the DSO expects to find it at each step."""
+"""The DSO's network model: what it offers for any kind of circuit, and how it varies over time.
+
+A `NetworkModel` holds for one setting of taps, capacitors and switches. A `TimeVaryingNetwork` picks one for each step.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -72,6 +75,8 @@ def load_circuit(path: Path) -> AnyCircuit:
 
 @dataclass(frozen=True)
 class TimeVaryingNetwork:
+    """The feeder as the DSO expects to find it at each step."""
+
     model_for: Callable[[bytes], NetworkModel]
     settings: Floats
     """Taps, capacitors and switches: a row per step, or one row for all."""

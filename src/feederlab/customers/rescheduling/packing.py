@@ -1,6 +1,7 @@
-"""Local search: charges are moved one at a time, to bring the load under ever lower peaks.
+"""Local search: sessions are moved one at a time, to bring the load under ever lower peaks.
 
-This view only proposes schedules. Their costs, and the bound, always come from the program itself.
+It sees the cost through `Ceilings`, as a limit and a price for each step. That view only proposes schedules: their
+costs, and the bound, always come from the program itself.
 """
 
 from collections.abc import Callable, Iterator
@@ -34,7 +35,9 @@ class Ceilings:
         is_ceiling = (relief[:, peaks].sum(axis=1) > 0) | (relief.sum(axis=1) == 0)
         rows = rows[is_ceiling]
         self._rows, self._load, self._limits = by_row[rows], load[rows], program.row_high[rows]
-        self._relief, self._program, self._peaks = sparse.coo_array(-self._rows[:, peaks].minimum(0)), program, peaks
+        self._relief = sparse.coo_array(-self._rows[:, peaks].minimum(0))
+        self._program = program
+        self._peaks = peaks
         self.per_kwh: Floats = program.prices[program.load] - load.T @ duals + self._load.T @ duals[rows]
 
     @property
@@ -79,9 +82,12 @@ def _peaks(relief: sparse.csc_array, load: sparse.csr_array) -> Ints:
 
 
 class Packer:
+    """Moves sessions under the ceilings, and offers what it finds to `best`."""
+
     def __init__(self, readings: PlaceableReadings, ceilings: Ceilings, best: Incumbent) -> None:
         self._readings, self._ceilings, self._best = readings, ceilings, best
-        self._rng, self._reading_kwh = np.random.default_rng(0), float(readings.kwh.max())
+        self._rng = np.random.default_rng(0)
+        self._reading_kwh = float(readings.kwh.max())
         # Penalties are measured against what a move can save, and a move's distance only breaks ties.
         spread = float(np.ptp(ceilings.per_kwh))
         self._spread_per_kwh = spread if spread > 1e-9 else 1.0
@@ -93,12 +99,15 @@ class Packer:
 
     def pack(self, relaxed: Relaxed, is_done: Callable[[], bool]) -> None:
         """Aims at the relaxation's peaks first, and then between them and the best schedule's."""
-        ceilings, schedule, share = self._ceilings, relaxed.schedule.copy(), 0.5
+        ceilings = self._ceilings
+        schedule = relaxed.schedule.copy()
+        share = 0.5
         rises_kwh = np.zeros(ceilings.peaks)
         for attempt in range(_ATTEMPTS):
             if is_done() or self._moves_left <= 0:
                 return
-            before, level_kwh = self._best.objective, ceilings.level_kwh(relaxed.values, rises_kwh)
+            before = self._best.objective
+            level_kwh = ceilings.level_kwh(relaxed.values, rises_kwh)
             for nearer in self._push_under(schedule, level_kwh):
                 if self._best.offer(nearer) and is_done():
                     return
@@ -121,7 +130,8 @@ class Packer:
         readings, best = self._readings, self._best
         # In batches, because a move that crosses a tier can cost more than it seems to, and undoes its batch.
         for batch in np.array_split(np.arange(len(readings.bands)), _SETTLING_BATCHES):
-            schedule, room_kwh = best.schedule.copy(), self._ceilings.room_kwh(best.values)
+            schedule = best.schedule.copy()
+            room_kwh = self._ceilings.room_kwh(best.values)
             for at in batch:
                 band, part = readings.bands[at], readings.parts[at]
                 room_kwh[schedule[part]] += readings.kwh[part]
@@ -137,7 +147,8 @@ class Packer:
         A step that stays too full grows dearer, until its charges would rather overfill others. That makes room by
         chains of moves, none of which is a gain alone.
         """
-        readings, least_kwh = self._readings, np.inf
+        readings = self._readings
+        least_kwh = np.inf
         room_kwh = level_kwh - readings.load_kwh(schedule)
         penalties = np.full(readings.steps, 3 * self._spread_per_kwh)
         for _ in range(_SWEEPS):

@@ -1,9 +1,4 @@
-"""The copy of a user's model that GridLAB-D runs. The user's own files are only ever read.
-
-The engine files each object's name in a binary tree, and after every insertion it walks the whole tree to
-measure its height. `SKIP_BALANCING` turns that off. The tree then takes its shape from the order of the names, so
-the setting is used only where that shape keeps look-ups, of which every step makes thousands, short.
-"""
+"""The copy of a user's model that GridLAB-D runs. The user's own files are only ever read."""
 
 import re
 import shutil
@@ -25,11 +20,11 @@ from feederlab.engines.gridlabd.metering import attach_meters
 from feederlab.engines.gridlabd.wiring import BUS_CLASSES, LINK_CLASSES, Wiring, trace_wiring
 from feederlab.network.layout import Layout
 
+DUMP_FILE = "feederlab_impedances.xml"
 SKIP_BALANCING = "#set object_tree_balance=TRUE"  # the setting means the opposite of its name
 
 _DEEPEST_MEAN = 150
 """A look-up at this depth still costs less than formatting the value that it finds."""
-DUMP_FILE = "feederlab_impedances.xml"
 
 _ENGINE_SETTINGS = (
     "#set show_progress=0",
@@ -166,7 +161,12 @@ def _tune_solver(glm: Glm, wiring: Wiring, tolerance_pu: float) -> None:
 
 
 def may_stay_unbalanced(names: Sequence[str]) -> bool:
-    """Whether a plain binary tree of these names, inserted in this order, is shallow enough."""
+    """Whether a plain binary tree of these names, inserted in this order, is shallow enough for `SKIP_BALANCING`.
+
+    The engine files each object's name in a binary tree, and after every insertion it walks the whole tree to
+    measure its height. The setting turns that off. The tree then takes its shape from the order of the names, so
+    it is used only where that shape keeps look-ups, of which every step makes thousands, short.
+    """
     inserted: list[str] = []
     depths: list[int] = []
     for name in names:

@@ -1,6 +1,6 @@
 """A net's base-case power flow, with the ratings and the equations that are read out of it.
 
-This is the only use of pandapower's internal tables. The survey checks the result against pandapower's own solution.
+This is the only use of pandapower's internal tables. The exported equations are checked against its own solution.
 """
 
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ _SIDE_OF_END = {"from": 0, "hv": 0, "to": 1, "lv": 1}
 
 @dataclass(frozen=True)
 class NetCopy:
-    """As `WorkingCopy`."""
+    """What a run solves, as `WorkingCopy` is for GridLAB-D."""
 
     net: Net
     layout: Layout
@@ -55,7 +55,8 @@ def survey_net(copy: NetCopy, calendar: Calendar, driven_kva: Complexes) -> Base
 
 
 def _survey(copy: NetCopy, calendar: Calendar, driven_kva: Complexes) -> BaseCaseFlow:
-    net, meters = copy.net, copy.layout.meters
+    net = copy.net
+    meters = copy.layout.meters
     is_live = NetSimulator(net, copy.layout, calendar).solve(driven_kva[0]).voltage_pu >= DEAD_PU
     if is_live.sum() < 2:
         raise InputError.at(net.place, "no bus is connected to the source's")
@@ -85,10 +86,13 @@ def rated_assets(net: Net, ratings: Ratings) -> tuple[Asset, ...]:
 
 
 def export_circuit(net: Net, layout: Layout, load_kva: Complexes) -> BalancedCircuit:
-    """`load_kva` is what each meter drew in that solution, which becomes the base case."""
-    tables, case = net.tables, net.tables._ppc["internal"]
-    node_of_bus, bus_of = tables._pd2ppc_lookups["bus"], net.index_of("bus")
-    nodes, base_kva = np.arange(len(case["bus"])), 1e3 * float(case["baseMVA"])
+    """The equations of the net's latest solution, in which each meter drew `load_kva`. That becomes the base case."""
+    tables = net.tables
+    case = tables._ppc["internal"]
+    node_of_bus = tables._pd2ppc_lookups["bus"]
+    bus_of = net.index_of("bus")
+    nodes = np.arange(len(case["bus"]))
+    base_kva = 1e3 * float(case["baseMVA"])
     node_of_channel = np.asarray(node_of_bus[[bus_of[meter.name] for meter in layout.meters]], dtype=np.int64)
     metered_kva = np.zeros(len(nodes), dtype=np.complex128)
     np.add.at(metered_kva, node_of_channel, load_kva)

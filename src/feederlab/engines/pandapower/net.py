@@ -42,6 +42,7 @@ TEST_CASES = (
     "case3120sp",
     "case9241pegase",
 )
+"""The nets that ship with pandapower and that a study may name."""
 NET_FILE = "net.json"
 BALANCED = "ABC"
 """A bus's one channel."""
@@ -105,10 +106,13 @@ def import_pandapower(place: Place | None = None) -> ModuleType:
 
 def read_net(source: str | Path, source_voltage_pu: float | None = None, place: Place | None = None) -> Net:
     """`source` is the name of a test case, or the path of a JSON file. `place` is where a study names it."""
-    pandapower, file = import_pandapower(place), source if isinstance(source, Path) else None
+    pandapower = import_pandapower(place)
+    file = source if isinstance(source, Path) else None
     if not file and source not in TEST_CASES:
         raise InputError.at(place, f"{source!r} is not a test case{suggestion(str(source), TEST_CASES)}")
-    place, notes = Place(file) if file else place, []
+    if file:
+        place = Place(file)
+    notes = []
     with refusals(place):
         if file:
             plain = read_plain_net(file)

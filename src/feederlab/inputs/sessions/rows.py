@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from feederlab.core.charging_session import ChargingSession
 from feederlab.core.errors import InputError, Place
 from feederlab.inputs.series.power_tables import check_legible
-from feederlab.inputs.sessions import values as record_progress
+from feederlab.inputs.sessions import values
 from feederlab.inputs.sessions.source import RecordSource
 from feederlab.inputs.sessions.table import RecordTable
 from feederlab.inputs.sessions.times import Stamp, read_times
@@ -48,7 +48,8 @@ class Row:
 
 
 def read_rows(found: RecordTable, source: RecordSource, request: Request) -> list[Row]:
-    table, others = found.table, found.columns.others
+    table = found.table
+    others = found.columns.others
 
     def names(role: str) -> list[str]:
         texts = table.texts(others[role]) if role in others else [""] * len(table)
@@ -92,38 +93,40 @@ class RecordMaker:
 
     def record(self, row: Row, name: str) -> ChargingSession:
         """Raises `UnusableRowError` if the row makes none."""
-        arrival_s, departure_s = _checked_stay_s(row)
+        arrival_s, departure_s = _checked_times_s(row)
         _check_values(row)
-        stay_s, kwh, max_kw = departure_s - arrival_s, row.energy.value, row.power.value or self.source.charger_kw
+        duration_s = departure_s - arrival_s
+        kwh = row.energy.value
+        max_kw = row.power.value or self.source.charger_kw
         progress: Progress = ()
         if row.sequence.kw is not None and row.sequence.kw.any():
-            progress, kwh = self._measured(row, stay_s)
+            progress, kwh = self._measured(row, duration_s)
             max_kw = max(max_kw or 0, float(row.sequence.kw.max()))
         if kwh is None:
             raise UnusableRowError("no energy")
         if not progress and row.current:
-            progress = record_progress.from_current(row.current, arrival_s, stay_s, kwh)
+            progress = values.from_current(row.current, arrival_s, duration_s, kwh)
             if not progress:
                 self.adjusted["series of currents that are faulty or do not fit the energy are not used"] += [row.where]
-        if (peak_kw := record_progress.peak_kw(progress)) > (max_kw or 0) * (1 + 1e-9):
+        if (peak_kw := values.peak_kw(progress)) > (max_kw or 0) * (1 + 1e-9):
             max_kw = peak_kw
         if max_kw is None:
             advice = "set `charger_kw` to the chargers' power, or name a column with `columns.power`"
             raise InputError.at(row.place, f"this record states no charging power; {advice}")
         if not progress and row.done.text:
             if row.done.instant_s is not None:
-                progress = record_progress.from_done(row.done.instant_s - arrival_s, stay_s, kwh, max_kw)
+                progress = values.from_done(row.done.instant_s - arrival_s, duration_s, kwh, max_kw)
             if not progress:
                 remark = "ends of charging that are unreadable, outside the stay or too early for the power"
                 self.adjusted[f"{remark} are not used"] += [row.where]
         return ChargingSession(name, arrival_s, departure_s, kwh, max_kw, row.charger or None, row.site, progress)
 
-    def _measured(self, row: Row, stay_s: int) -> tuple[Progress, float]:
+    def _measured(self, row: Row, duration_s: int) -> tuple[Progress, float]:
         assert row.sequence.kw is not None
-        progress = record_progress.from_sequence(row.sequence.kw, self.source.interval)
-        if progress[-1][0] > stay_s:
-            within = record_progress.cut(progress, stay_s)
-            if progress[-1][0] - stay_s >= self.source.interval or not within[-1][1]:
+        progress = values.from_sequence(row.sequence.kw, self.source.interval)
+        if progress[-1][0] > duration_s:
+            within = values.cut(progress, duration_s)
+            if progress[-1][0] - duration_s >= self.source.interval or not within[-1][1]:
                 remark = "sequences that go on after departure give only energy and power (`interval`)"
                 self.adjusted[remark] += [row.where]
                 return (), row.energy.value or progress[-1][1]
@@ -135,10 +138,10 @@ class RecordMaker:
                 f"sequences that miss the stated energy by over {_NOTED_MISMATCH:.0%} are scaled to it (`interval`)"
             )
             self.adjusted[remark] += [row.where]
-        return record_progress.scaled(progress, kwh), kwh
+        return values.scaled(progress, kwh), kwh
 
 
-def _checked_stay_s(row: Row) -> tuple[int, int]:
+def _checked_times_s(row: Row) -> tuple[int, int]:
     if row.left_over:
         raise UnusableRowError("more cells than the header", f"{row.left_over[:60]!r} is left over")
     arrival_s, departure_s = _instant_s(row.arrival, "arrival"), _instant_s(row.departure, "departure")

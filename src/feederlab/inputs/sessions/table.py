@@ -21,6 +21,46 @@ _NEEDED_ROLES = 3
 _DELIMITERS = ",;\t|"
 
 
+@dataclass(frozen=True)
+class RecordTable:
+    table: Table
+    columns: Columns
+    currents: list[object]
+    """For each row, ACN-Data's series of currents as the file has it, or None."""
+
+    counted_in: str
+    """What the table's line numbers count: `line` or `record`."""
+
+    def where(self, row: int) -> str:
+        return f"{self.counted_in} {self.table.grid.lines[self.table.rows[row]]}"
+
+
+def read_record_table(source: RecordSource, request: Request) -> RecordTable:
+    data = read_bytes(source.file)
+    if is_json(data):
+        table, currents = read_json(data, source.file, request)
+        return RecordTable(table, find_columns(table, source.columns, Place(source.file), request), currents, "record")
+
+    def roles_by_row(grid: Grid) -> list[int]:
+        return [roles_named(grid.row(row), source.columns) for row in range(len(grid.top))]
+
+    def most_roles(grid: Grid) -> int:
+        return max(roles_by_row(grid))
+
+    def holds_records(grid: Grid) -> bool:
+        return most_roles(grid) >= _NEEDED_ROLES
+
+    grid = find_grid(data, request, holds_records)
+    if grid.delimiter is not None and not holds_records(grid):
+        # The semicolons within sequences can pass for the delimiter.
+        others = (find_grid(data, request, holds_records, mark) for mark in _DELIMITERS if mark != grid.delimiter)
+        grid = max(grid, *others, key=most_roles)
+    counts = roles_by_row(grid)
+    table = table_below(grid, counts.index(max(counts)), request)
+    columns = find_columns(table, source.columns, table.header_place, request)
+    return RecordTable(table, columns, [None] * len(table), "line")
+
+
 def is_json(data: bytes) -> bool:
     start = data[:4096].translate(None, b"\0\xef\xbb\xbf\xfe\xff")  # whatever the Unicode encoding
     return re.match(rb'(\s*(//|```).*\n)*\s*(\{\s*["\'}]|\[\s*[\[{\]])', start) is not None
@@ -86,43 +126,3 @@ def _items(document: object, path: Path, request: Request) -> list[object]:
 def _cell(value: object) -> str:
     cell = "" if value is None else value if isinstance(value, str) else json.dumps(value)
     return cell.encode(errors="replace").decode()  # JSON can spell half a character
-
-
-@dataclass(frozen=True)
-class RecordTable:
-    table: Table
-    columns: Columns
-    currents: list[object]
-    """For each row, ACN-Data's series of currents as the file has it, or None."""
-
-    counted_in: str
-    """What the table's line numbers count: `line` or `record`."""
-
-    def where(self, row: int) -> str:
-        return f"{self.counted_in} {self.table.grid.lines[self.table.rows[row]]}"
-
-
-def read_record_table(source: RecordSource, request: Request) -> RecordTable:
-    data = read_bytes(source.file)
-    if is_json(data):
-        table, currents = read_json(data, source.file, request)
-        return RecordTable(table, find_columns(table, source.columns, Place(source.file), request), currents, "record")
-
-    def roles_by_row(grid: Grid) -> list[int]:
-        return [roles_named(grid.row(row), source.columns) for row in range(len(grid.top))]
-
-    def most_roles(grid: Grid) -> int:
-        return max(roles_by_row(grid))
-
-    def holds_records(grid: Grid) -> bool:
-        return most_roles(grid) >= _NEEDED_ROLES
-
-    grid = find_grid(data, request, holds_records)
-    if grid.delimiter is not None and not holds_records(grid):
-        # The semicolons within sequences can pass for the delimiter.
-        others = (find_grid(data, request, holds_records, mark) for mark in _DELIMITERS if mark != grid.delimiter)
-        grid = max(grid, *others, key=most_roles)
-    counts = roles_by_row(grid)
-    table = table_below(grid, counts.index(max(counts)), request)
-    columns = find_columns(table, source.columns, table.header_place, request)
-    return RecordTable(table, columns, [None] * len(table), "line")

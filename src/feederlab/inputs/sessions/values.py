@@ -1,4 +1,7 @@
-"""The energies, powers and power sequences of measured charging sessions, in kWh and kW."""
+"""The energy and power of measured charging sessions: read from their columns, and made into each one's `Progress`.
+
+Whatever the file's units, they come out in kWh and kW.
+"""
 
 import re
 from dataclasses import dataclass
@@ -17,84 +20,13 @@ from feederlab.inputs.tabular.table import Table
 from feederlab.inputs.tabular.units import POWER_UNITS, is_energy, split_power_unit
 
 Progress = tuple[tuple[int, float], ...]
+"""Seconds since arrival and the kWh by then, as in `ChargingSession.progress`."""
 
+_LARGEST_USUAL = 1000.0  # in kW or kWh; a median above it points to W or Wh
+_LARGEST = 1e15
 _DONE_LATE_S = 300  # chargers report the end of charging a little after the plug is pulled
 _CURRENT_STEP_S = 60  # ACN-Data samples every few seconds, which is more than any study resolves
 _PLAUSIBLE_V = (80, 1000)
-_LARGEST_USUAL = 1000.0  # in kW or kWh; a median above it points to W or Wh
-_LARGEST = 1e15
-
-
-def peak_kw(progress: Progress) -> float:
-    return max(((b_kwh - a_kwh) * 3600 / (b_s - a_s) for (a_s, a_kwh), (b_s, b_kwh) in pairwise(progress)), default=0)
-
-
-def scaled(progress: Progress, kwh: float) -> Progress:
-    """The same shape, ending at exactly `kwh`."""
-    return tuple((at_s, kwh * (by_then / progress[-1][1])) for at_s, by_then in progress)
-
-
-def from_sequence(kw: Floats, interval_s: int) -> Progress:
-    return _curve(interval_s * np.arange(len(kw) + 1), kw)
-
-
-def cut(progress: Progress, stay_s: int) -> Progress:
-    """What is left when charging stops at departure."""
-    times_s, kwh = zip(*progress, strict=True)
-    return (*(point for point in progress if point[0] < stay_s), (stay_s, float(np.interp(stay_s, times_s, kwh))))
-
-
-def from_done(done_s: int, stay_s: int, kwh: float, max_kw: float) -> Progress:
-    """Steady power until `done_s` after arrival, or nothing if the stay or the charger rules that out."""
-    end_s = min(done_s, stay_s)
-    is_plausible = 0 < done_s <= stay_s + _DONE_LATE_S and kwh * 3600 / end_s <= max_kw * (1 + 1e-9)
-    return ((0, 0.0), (end_s, kwh)) if is_plausible else ()
-
-
-def from_current(series: object, arrival_s: int, stay_s: int, kwh: float) -> Progress:
-    """ACN-Data's `{"timestamps": [...], "current": [...]}`, or nothing if it cannot account for the energy."""
-    if (samples := _samples(series)) is None:
-        return ()
-    times_s, amps = samples[0] - arrival_s, samples[1]
-    edges_s = np.append(times_s, times_s[-1] + np.median(np.diff(times_s)))
-    amp_hours = np.append(0, np.cumsum(amps * np.diff(edges_s) / 3600))
-    end_s = int(np.clip(np.ceil(edges_s[-1]), 1, stay_s))
-    steps_s = np.append(np.arange(0, end_s, _CURRENT_STEP_S), end_s)
-    mean_amps = np.diff(np.interp(steps_s, edges_s, amp_hours)) * 3600 / np.diff(steps_s)
-    curve = _curve(steps_s, mean_amps.round(6))
-    is_plausible = curve and _PLAUSIBLE_V[0] <= 1000 * kwh / curve[-1][1] <= _PLAUSIBLE_V[1]
-    return scaled(curve, kwh) if is_plausible else ()
-
-
-def _samples(series: object) -> tuple[Ints, Floats] | None:
-    stamps, values = (series.get("timestamps"), series.get("current")) if isinstance(series, dict) else (None, None)
-    if not isinstance(stamps, list) or not isinstance(values, list) or not 1 < len(stamps) == len(values):
-        return None
-    try:
-        amps = np.array(values, dtype=np.float64).reshape(len(stamps))
-        times_s = _instants_s(stamps)
-    except (ValueError, TypeError, AttributeError, OverflowError):
-        return None
-    order = np.argsort(times_s, kind="stable")
-    return times_s[order], np.where(np.isfinite(amps) & (amps > 0), amps, 0)[order]
-
-
-def _instants_s(stamps: list[str]) -> Ints:
-    if stamps[0][:1].isdigit():  # saved again, in ISO 8601
-        return (
-            pd.to_datetime(stamps, format="ISO8601", utc=True).as_unit("s").to_numpy("datetime64[s]").astype(np.int64)
-        )
-    return np.array([parts and mktime_tz(parts) for parts in map(parsedate_tz, stamps)], dtype=np.int64)
-
-
-def _curve(edges_s: Ints, rates: Floats) -> Progress:
-    """The running total of hourly rates, with a point wherever the rate changes, up to the last that is not 0."""
-    if not (rates > 0).any():
-        return ()
-    count = int(np.flatnonzero(rates > 0)[-1]) + 1
-    totals = np.append(0, np.cumsum(rates * np.diff(edges_s) / 3600))
-    kept = [0, *(np.flatnonzero(np.diff(rates[:count])) + 1), count]
-    return tuple(zip(edges_s[kept].tolist(), totals[kept].tolist(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -178,3 +110,75 @@ def _unit_in(heading: str) -> str | None:
     """Also in `kWhDelivered`, `kwhTotal` and `energyWh`."""
     joined = re.search(r"(?i:kwh?)|MWh?(?![a-z])|(?<![A-Za-z])(?i:wh)(?![a-z])|(?<=[a-z])Wh?(?![a-z])", heading)
     return split_power_unit(heading)[1] or (split_power_unit(f"({joined[0]})")[1] if joined else None)
+
+
+def peak_kw(progress: Progress) -> float:
+    return max(((b_kwh - a_kwh) * 3600 / (b_s - a_s) for (a_s, a_kwh), (b_s, b_kwh) in pairwise(progress)), default=0)
+
+
+def scaled(progress: Progress, kwh: float) -> Progress:
+    """The same shape, ending at exactly `kwh`."""
+    return tuple((at_s, kwh * (by_then / progress[-1][1])) for at_s, by_then in progress)
+
+
+def from_sequence(kw: Floats, interval_s: int) -> Progress:
+    return _curve(interval_s * np.arange(len(kw) + 1), kw)
+
+
+def cut(progress: Progress, stay_s: int) -> Progress:
+    """What is left when charging stops at departure."""
+    times_s, kwh = zip(*progress, strict=True)
+    return (*(point for point in progress if point[0] < stay_s), (stay_s, float(np.interp(stay_s, times_s, kwh))))
+
+
+def from_done(done_s: int, stay_s: int, kwh: float, max_kw: float) -> Progress:
+    """Steady power until `done_s` after arrival, or nothing if the stay or the charger rules that out."""
+    end_s = min(done_s, stay_s)
+    is_plausible = 0 < done_s <= stay_s + _DONE_LATE_S and kwh * 3600 / end_s <= max_kw * (1 + 1e-9)
+    return ((0, 0.0), (end_s, kwh)) if is_plausible else ()
+
+
+def from_current(series: object, arrival_s: int, stay_s: int, kwh: float) -> Progress:
+    """ACN-Data's `{"timestamps": [...], "current": [...]}`, or nothing if it cannot account for the energy."""
+    if (samples := _samples(series)) is None:
+        return ()
+    times_s, amps = samples[0] - arrival_s, samples[1]
+    edges_s = np.append(times_s, times_s[-1] + np.median(np.diff(times_s)))
+    amp_hours = np.append(0, np.cumsum(amps * np.diff(edges_s) / 3600))
+    end_s = int(np.clip(np.ceil(edges_s[-1]), 1, stay_s))
+    steps_s = np.append(np.arange(0, end_s, _CURRENT_STEP_S), end_s)
+    mean_amps = np.diff(np.interp(steps_s, edges_s, amp_hours)) * 3600 / np.diff(steps_s)
+    curve = _curve(steps_s, mean_amps.round(6))
+    is_plausible = curve and _PLAUSIBLE_V[0] <= 1000 * kwh / curve[-1][1] <= _PLAUSIBLE_V[1]
+    return scaled(curve, kwh) if is_plausible else ()
+
+
+def _samples(series: object) -> tuple[Ints, Floats] | None:
+    stamps, values = (series.get("timestamps"), series.get("current")) if isinstance(series, dict) else (None, None)
+    if not isinstance(stamps, list) or not isinstance(values, list) or not 1 < len(stamps) == len(values):
+        return None
+    try:
+        amps = np.array(values, dtype=np.float64).reshape(len(stamps))
+        times_s = _instants_s(stamps)
+    except (ValueError, TypeError, AttributeError, OverflowError):
+        return None
+    order = np.argsort(times_s, kind="stable")
+    return times_s[order], np.where(np.isfinite(amps) & (amps > 0), amps, 0)[order]
+
+
+def _instants_s(stamps: list[str]) -> Ints:
+    if stamps[0][:1].isdigit():  # saved again, in ISO 8601
+        return (
+            pd.to_datetime(stamps, format="ISO8601", utc=True).as_unit("s").to_numpy("datetime64[s]").astype(np.int64)
+        )
+    return np.array([parts and mktime_tz(parts) for parts in map(parsedate_tz, stamps)], dtype=np.int64)
+
+
+def _curve(edges_s: Ints, rates: Floats) -> Progress:
+    """The running total of hourly rates, with a point wherever the rate changes, up to the last that is not 0."""
+    if not (rates > 0).any():
+        return ()
+    count = int(np.flatnonzero(rates > 0)[-1]) + 1
+    totals = np.append(0, np.cumsum(rates * np.diff(edges_s) / 3600))
+    kept = [0, *(np.flatnonzero(np.diff(rates[:count])) + 1), count]
+    return tuple(zip(edges_s[kept].tolist(), totals[kept].tolist(), strict=True))

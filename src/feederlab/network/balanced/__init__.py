@@ -1,1 +1,1 @@
-"""The planning model of a balanced, possibly meshed network."""
+"""The DSO's model of a balanced, possibly meshed network."""

@@ -1,4 +1,4 @@
-"""The DSO's planning model of a balanced network. `network.models.NetworkModel` describes its methods."""
+"""The DSO's model of a balanced network. `network.time_varying.NetworkModel` describes its methods."""
 
 import numpy as np
 from scipy import sparse

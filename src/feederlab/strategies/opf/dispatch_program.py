@@ -1,4 +1,7 @@
-"""The dispatch's linear program, kept in HiGHS so that each new row costs only a few pivots."""
+"""The dispatch's linear program, and the pools of sites that share its columns.
+
+The program is kept in HiGHS, so that each new row costs only a few pivots.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     from feederlab.customers.devices.formulation import DeviceProgram
 
 _SHARED_PROFILES = 50
+"""Into how many bands of headroom `by_weakness` sorts the sites."""
 _SCALE = 1e3  # headroom in thousandths of a pu, and prices per MWh, suit the solver's tolerances
 _SLACKS = (1e-5, 1e-4, 1e-3, 1e-2)
 """In those units, and growing with a large optimum: they keep one stage feasible in the next."""
@@ -37,6 +41,7 @@ class Pools:
 
 def by_site(day: Day, *, shared_profile: bool) -> Pools:
     # Scaled to a total, the sites of a class can differ by a vehicle.
+    """A profile for each site or, with `shared_profile`, for the sites without devices of each class and size."""
     names = [
         f"{site.site_class}\n{site.vehicles}" if shared_profile and not site.has_devices else site.name
         for site in day.sites
@@ -63,12 +68,12 @@ def by_weakness(day: Day, room_pu: Floats) -> Pools:
 
 
 class DispatchProgram:
-    """The cheapest charging under rows that may each give way by some *allowances*.
+    """The cheapest charging under rows that may each be violated by some *allowances*.
 
     The columns are each group's kWh in each of its plugged-in steps, then the allowances, and then the programs of the
     sites with `devices`. Sites with the same number in `group_of_site` get the same profile, times any
     `scale_of_site`. A step stands for `repeats` identical ones in a row.
-    `stages` has a row of weights on the allowances for each sum that is minimised, in turn, before the cost.
+    `stages` has a row of weights on the allowances for each sum that is minimised, in order, before the cost.
     """
 
     def __init__(
@@ -83,7 +88,8 @@ class DispatchProgram:
         devices: Mapping[int, "DeviceProgram"] | None = None,
         scale_of_site: Floats | None = None,
     ) -> None:
-        self._group_of_site, step_count = group_of_site, len(price_per_kwh)
+        self._group_of_site = group_of_site
+        step_count = len(price_per_kwh)
         self._scales = np.ones(len(group_of_site)) if scale_of_site is None else scale_of_site
         sizes = np.bincount(group_of_site, self._scales)
         max_kwh, wanted_kwh = np.full((len(sizes), step_count), np.inf), np.full(len(sizes), np.inf)
@@ -107,7 +113,9 @@ class DispatchProgram:
             self._cost[own], self._cost[net] = _SCALE * program.cost, _SCALE * price_per_kwh
         self._stages = np.pad(stages, ((0, 0), (len(groups), ends[-1] - ends[0])))
         self._is_in_a_row = np.zeros(len(self._columns), dtype=np.bool_)
-        self._needs_allowances, self._headroom_rows, self._headroom_entries = False, 0, 0
+        self._needs_allowances = False
+        self._headroom_rows = 0
+        self._headroom_entries = 0
 
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)

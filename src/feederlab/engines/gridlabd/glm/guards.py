@@ -1,4 +1,8 @@
-"""A GLM is a program. This keeps the working copy from running commands or writing where it likes."""
+"""A GLM is a program. This keeps the working copy from running commands or writing where it likes.
+
+What only observes the model, and the settings that are not physics, are set aside. What could reach outside the run
+folder is refused, unless the study allows it.
+"""
 
 import re
 from collections import defaultdict
@@ -9,6 +13,9 @@ from typing import Literal, NamedTuple
 from feederlab.core.errors import Place, Problems, suggestion
 from feederlab.engines.gridlabd.glm.macros import ENGINE_MACRO
 from feederlab.engines.gridlabd.glm.model import Block, Glm, Property, SourceLine, Statement, Verbatim, unquote, words
+
+Kept = Literal["recorders", "asserts", "links"]
+Allowed = Literal["commands", "outside_writes"]
 
 _ASSIGNMENT = re.compile(r"#\w++\s*+([^=\s]*+)\s*+=?(.*)")
 _PHYSICAL = re.compile(
@@ -21,8 +28,6 @@ _UNREMARKABLE = re.compile(
     r"|relax_naming_rules|strictnames|allow_reinclude|iteration_limit|maximum_synctime|stylesheet|\w+_format|dateformat"
 )
 _INERT = frozenset(["#print", "#warning", "#debug", "#verbose", "#binpath", "#incpath", "#libpath", "#sleep"])
-Kept = Literal["recorders", "asserts", "links"]
-Allowed = Literal["commands", "outside_writes"]
 
 WHEEL_MODULES = words("assert climate commercial connection generators optimize powerflow reliability residential tape")
 
@@ -49,29 +54,6 @@ _COMPILED_CODE = re.compile(r"\b(?:intrinsic|function)\b|\)\s*+\{")
 _TAPE_DRIVER = re.compile(r"(?:plot|odbc|memory)(?::|$)")
 _ENGINE_LINE_LENGTH = 10_000
 """GridLAB-D reads a longer line in pieces, and takes a piece that begins with `#` for a directive."""
-
-
-def set_aside_settings(glm: Glm) -> None:
-    """The others write files, open ports or change the pace, and one that GridLAB-D lacks stops it reading."""
-    kept: list[Statement] = []
-    set_aside: dict[str, list[Place | None]] = defaultdict(list)
-    macros: set[str] = set()
-    for statement in glm.statements:
-        if isinstance(statement, Verbatim) and statement.keyword in ("#set", "#define"):
-            match = _ASSIGNMENT.fullmatch(statement.text)
-            assert match is not None, "the pattern takes any directive"
-            name, value = match[1], unquote(match[2].strip().removesuffix(";").rstrip())
-            if _PHYSICAL.fullmatch(name) and value and (name, value) != ("randomseed", "0"):  # 0 seeds from the clock
-                kept.append(Verbatim("#set", [SourceLine(f"#set {name}={value}", statement.place)]))
-            elif statement.keyword == "#define":
-                macros.add(name)
-            elif name not in macros and not _UNREMARKABLE.fullmatch(name):
-                set_aside[name].append(statement.place)
-        elif statement.keyword not in _INERT:
-            kept.append(statement)
-    glm.statements = kept
-    for name, places in set_aside.items():
-        glm.note_repair(f"set aside `#set {name}`, which a study does not use", places)
 
 
 class _Risk(NamedTuple):
@@ -119,6 +101,32 @@ def _set_aside_observers(glm: Glm, keep: Collection[Kept]) -> None:
             glm.note_repair(what, [item.place for item in objects])
     if "links" not in keep:
         glm.remove([module for module in glm.blocks("module") if module.kind == "connection"])
+
+
+def set_aside_settings(glm: Glm) -> None:
+    """Keep only the settings that bear on the physics.
+
+    The others write files, open ports or change the pace, and one that GridLAB-D lacks stops it reading.
+    """
+    kept: list[Statement] = []
+    set_aside: dict[str, list[Place | None]] = defaultdict(list)
+    macros: set[str] = set()
+    for statement in glm.statements:
+        if isinstance(statement, Verbatim) and statement.keyword in ("#set", "#define"):
+            match = _ASSIGNMENT.fullmatch(statement.text)
+            assert match is not None, "the pattern takes any directive"
+            name, value = match[1], unquote(match[2].strip().removesuffix(";").rstrip())
+            if _PHYSICAL.fullmatch(name) and value and (name, value) != ("randomseed", "0"):  # 0 seeds from the clock
+                kept.append(Verbatim("#set", [SourceLine(f"#set {name}={value}", statement.place)]))
+            elif statement.keyword == "#define":
+                macros.add(name)
+            elif name not in macros and not _UNREMARKABLE.fullmatch(name):
+                set_aside[name].append(statement.place)
+        elif statement.keyword not in _INERT:
+            kept.append(statement)
+    glm.statements = kept
+    for name, places in set_aside.items():
+        glm.note_repair(f"set aside `#set {name}`, which a study does not use", places)
 
 
 def _require_in_wheel(block: Block, problems: Problems) -> None:

@@ -15,6 +15,9 @@ from feederlab.engines.gridlabd.glm.ordering import declare_before_use
 from feederlab.engines.gridlabd.glm.values import format_complex, parse_complex, split_number
 from feederlab.engines.gridlabd.glm.write import needs_an_id
 
+MAX_NAME_BYTES = 63
+"""GridLAB-D cannot find an object with a longer name."""
+
 # Accepted and then ignored or overwritten. A solar array produced power even when it was OFFLINE.
 _NEVER_ACTED = {
     "solar": words("generator_mode generator_status power_type INSTALLATION_TYPE phases VA_Out"),
@@ -41,16 +44,17 @@ _NOW_REAL = {
     "inverter": words("V_In I_In P_In"),
     "battery": words("V_Max"),
 }
-_MOVABLE = re.compile(r"(?:power|impedance)_(?:12?|2)(?:_real|_reac)?")
-_RETIRED = re.compile(r"power_(?:12?|2)_(?:real|reac)|impedance_(?:12?|2)(?:_real|_reac)?")
+
+# A triplex bus's own demand: what can move to a load, what forces that move, and the halves of a current.
+_MOVABLE_DEMAND = re.compile(r"(?:power|impedance)_(?:12?|2)(?:_real|_reac)?")
+_RETIRED_DEMAND = re.compile(r"power_(?:12?|2)_(?:real|reac)|impedance_(?:12?|2)(?:_real|_reac)?")
 _CURRENT_PART = re.compile(r"(current_(?:12?|2|N))_(real|reac)")
-MAX_NAME_BYTES = 63
-"""GridLAB-D cannot find an object with a longer name."""
 
 _LISTED_NAME = re.compile(r'[^\s",:;=]++')
 
 
 def repair(glm: Glm) -> None:
+    """Change `glm` in place, and note each repair in it."""
     _drop_module_versions(glm)
     repair_retired(glm)
     repair_triplex_demand(glm)
@@ -69,52 +73,8 @@ def _drop_module_versions(glm: Glm) -> None:
     glm.note_repair("removed a demand for another version of a module", places)
 
 
-def _repair_absent_conductors(glm: Glm) -> None:
-    """Converters write a missing neutral as a conductor without resistance, which Newton-Raphson refuses.
-
-    GridLAB-D leaves an overhead conductor out of a line if its resistance or its radius is zero, so a zero radius
-    says the same.
-    """
-    solvers = [method for module in glm.blocks("module") if (method := module.get("solver_method"))]
-    if solvers[-1:] != ["NR"]:
-        return
-    live = {item.get(f"conductor_{phase}") for item in glm.objects("line_configuration") for phase in "ABC"}
-    absent = [item for item in glm.objects("overhead_line_conductor") if item.name not in live and _is_ideal(item)]
-    for conductor in absent:
-        conductor.set("resistance", "1")
-        conductor.set("geometric_mean_radius", "0")
-    what = "marked a neutral as absent by a zero radius, since NR refuses a zero resistance"
-    glm.note_repair(what, [item.place for item in absent])
-
-
-def _is_ideal(conductor: Block) -> bool:
-    try:
-        return parse_complex(conductor.get("resistance") or "0") == 0
-    except ValueError:
-        return False
-
-
-def _shorten_names(glm: Glm) -> None:
-    too_long = [item for item in glm.objects() if len(item.name.encode()) > MAX_NAME_BYTES]
-    if not too_long:
-        return
-    taken = set(glm.by_name())
-    short = {item.name: fresh_name(_shortened(item.name), taken) for item in too_long}
-    what = f"shortened a name of over {MAX_NAME_BYTES} characters, the first to {short[too_long[0].name]!r}"
-    glm.note_repair(what, [item.place_of("name") for item in too_long])
-    for item in glm.objects():
-        for entry in item.properties:
-            if len(entry.value.encode()) > MAX_NAME_BYTES and entry.name not in ("file", "filename", "tmyfile"):
-                whole = short.get(unquote(entry.value))
-                entry.value = whole or _LISTED_NAME.sub(lambda match: short.get(match[0], match[0]), entry.value)
-
-
-def _shortened(name: str) -> str:
-    """The checksum keeps the short name the same when other objects come and go."""
-    return f"{re.sub(r'[^A-Za-z0-9_-]', '_', name[:50])}_{zlib.crc32(name.encode()):08x}"
-
-
 def repair_retired(glm: Glm) -> None:
+    """Remove, rename or rewrite the properties of generators, batteries and inverters that have changed."""
     made: dict[str, list[Place | None]] = defaultdict(list)
     for item in glm.objects(*_NEVER_ACTED, *_RENAMED, *_NOW_REAL):
         unused = _unused(item)
@@ -161,6 +121,7 @@ def _make_real(entry: Property) -> bool:
 
 
 def repair_triplex_demand(glm: Glm) -> None:
+    """Move a triplex bus's own power and impedance to a `triplex_load`, and join the parts of its current."""
     players: dict[str | None, list[Block]] = defaultdict(list)
     for player in glm.objects("player"):
         players[player.get("parent")].append(player)
@@ -169,9 +130,9 @@ def repair_triplex_demand(glm: Glm) -> None:
     joined: list[Place | None] = []
     for bus in glm.objects("triplex_node", "triplex_meter", "triplex_load"):
         joined += _join_currents(bus)
-        played = [player for player in players[bus.name] if _MOVABLE.fullmatch(player.get("property") or "")]
+        played = [player for player in players[bus.name] if _MOVABLE_DEMAND.fullmatch(player.get("property") or "")]
         names = [entry.name for entry in bus.properties] + [player.get("property") or "" for player in played]
-        if any(map(_RETIRED.fullmatch, names)):
+        if any(map(_RETIRED_DEMAND.fullmatch, names)):
             _move_to_load(glm, bus, played, taken)
             moved.append(bus.place)
     glm.note_repair("moved a triplex bus's own power and impedance to a triplex_load, which alone has them now", moved)
@@ -179,8 +140,8 @@ def repair_triplex_demand(glm: Glm) -> None:
 
 
 def _move_to_load(glm: Glm, bus: Block, players: list[Block], taken: set[str]) -> None:
-    demand = [entry for entry in bus.properties if _MOVABLE.fullmatch(entry.name)]
-    bus.drop(_MOVABLE.fullmatch)
+    demand = [entry for entry in bus.properties if _MOVABLE_DEMAND.fullmatch(entry.name)]
+    bus.drop(_MOVABLE_DEMAND.fullmatch)
     load = bus
     if bus.kind == "triplex_node":
         bus.kind = "triplex_load"
@@ -201,7 +162,7 @@ def _load_name(bus: Block) -> str:
 
 
 def _join_currents(bus: Block) -> list[Place | None]:
-    """A load's constant_current turns with the voltage and a bus's does not, so these cannot move."""
+    """A load's constant_current rotates with the voltage and a bus's does not, so these cannot move."""
     joined: dict[str, complex] = {}
     done: list[Property] = []
     for entry in bus.properties:
@@ -219,3 +180,48 @@ def _join_currents(bus: Block) -> list[Place | None]:
     for name, current in joined.items():
         bus.set(name, format_complex(current), done[0].place)
     return [entry.place for entry in done]
+
+
+def _repair_absent_conductors(glm: Glm) -> None:
+    """Converters write a missing neutral as a conductor without resistance, which Newton-Raphson refuses.
+
+    GridLAB-D leaves an overhead conductor out of a line if its resistance or its radius is zero, so a zero radius
+    says the same.
+    """
+    solvers = [method for module in glm.blocks("module") if (method := module.get("solver_method"))]
+    if solvers[-1:] != ["NR"]:
+        return
+    live = {item.get(f"conductor_{phase}") for item in glm.objects("line_configuration") for phase in "ABC"}
+    absent = [item for item in glm.objects("overhead_line_conductor") if item.name not in live and _is_ideal(item)]
+    for conductor in absent:
+        conductor.set("resistance", "1")
+        conductor.set("geometric_mean_radius", "0")
+    what = "marked a neutral as absent by a zero radius, since NR refuses a zero resistance"
+    glm.note_repair(what, [item.place for item in absent])
+
+
+def _is_ideal(conductor: Block) -> bool:
+    try:
+        return parse_complex(conductor.get("resistance") or "0") == 0
+    except ValueError:
+        return False
+
+
+def _shorten_names(glm: Glm) -> None:
+    too_long = [item for item in glm.objects() if len(item.name.encode()) > MAX_NAME_BYTES]
+    if not too_long:
+        return
+    taken = set(glm.by_name())
+    short = {item.name: fresh_name(_shortened(item.name), taken) for item in too_long}
+    what = f"shortened a name of over {MAX_NAME_BYTES} characters, the first to {short[too_long[0].name]!r}"
+    glm.note_repair(what, [item.place_of("name") for item in too_long])
+    for item in glm.objects():
+        for entry in item.properties:
+            if len(entry.value.encode()) > MAX_NAME_BYTES and entry.name not in ("file", "filename", "tmyfile"):
+                whole = short.get(unquote(entry.value))
+                entry.value = whole or _LISTED_NAME.sub(lambda match: short.get(match[0], match[0]), entry.value)
+
+
+def _shortened(name: str) -> str:
+    """The checksum keeps the short name the same when other objects come and go."""
+    return f"{re.sub(r'[^A-Za-z0-9_-]', '_', name[:50])}_{zlib.crc32(name.encode()):08x}"
