@@ -104,7 +104,7 @@ def read_records(source: RecordSource, timezone: str) -> Records:
     for remark, places in maker.adjusted.items():
         request.note(f"{remark}: {len(places):,}, first at {places[0]}")
     return Records(
-        tuple(sorted(usable.values(), key=lambda record: record.arrival_s)),
+        tuple(sorted(usable.values(), key=lambda session: session.arrival_s)),
         tuple(Unusable(row.place, row.id or row.where, str(fault)) for row, fault in faults),
         request.notes,
         _home_zone(found, request),
@@ -165,7 +165,7 @@ def records_during(
     home = ZoneInfo(records.timezone) if records.timezone and source.first_day else local
     first_day = source.first_day or calendar.start
     days = (calendar.start - first_day).days
-    moved = [shifted(record, days, home, local) if source.first_day else record for record in records.usable]
+    moved = [shifted(session, days, home, local) if source.first_day else session for session in records.usable]
     pairs = [(new, old) for new, old in zip(moved, records.usable, strict=True) if _is_during(new, calendar)]
     first, last = (datetime.fromtimestamp(records.usable[at].arrival_s, home).date() for at in (0, -1))
     last_day = date.fromordinal(first_day.toordinal() + calendar.days - 1)
@@ -189,14 +189,14 @@ def records_during(
     if records.timezone and moment.astimezone(ZoneInfo(records.timezone)).utcoffset() != moment.utcoffset():
         effect = "keep their times of day" if source.first_day else "fall at other times of day without `first_day`"
         notes.append(f"the records are from {records.timezone}, and in {calendar.timezone} they {effect}")
-    during = sorted((new for new, _ in pairs), key=lambda record: record.arrival_s)
+    during = sorted((new for new, _ in pairs), key=lambda session: session.arrival_s)
     return tuple(during), [f"{source.file.name}: {note}" for note in notes]
 
 
 def shifted(record: ChargingSession, days: int, origin: tzinfo, target: tzinfo) -> ChargingSession:
-    """The record `days` later, as `target`'s clock shows the times that `origin`'s did.
+    """The session `days` later, as `target`'s clock shows the times that `origin`'s did.
 
-    A clock change can so shorten the stay. Progress that no longer fits in it is dropped.
+    A clock change can shorten the session. Progress that no longer fits in it is dropped.
     """
 
     def moved_s(instant_s: int) -> int:
@@ -206,13 +206,13 @@ def shifted(record: ChargingSession, days: int, origin: tzinfo, target: tzinfo) 
         return int(max(moved.timestamp(), moved.replace(fold=wall.fold).timestamp()))
 
     arrival_s, departure_s = moved_s(record.arrival_s), moved_s(record.departure_s)
-    if departure_s <= arrival_s:  # a short stay within a skipped or repeated hour
+    if departure_s <= arrival_s:  # a short session within a skipped or repeated hour
         departure_s = arrival_s + record.departure_s - record.arrival_s
     fits = not record.progress or record.progress[-1][0] <= departure_s - arrival_s
     return replace(record, arrival_s=arrival_s, departure_s=departure_s, progress=record.progress if fits else ())
 
 
-def _is_during(record: ChargingSession, calendar: Calendar) -> bool:
-    if record.arrival_s < calendar.start_s:
-        return calendar.from_s is not None and record.departure_s > calendar.start_s
-    return record.arrival_s < calendar.end_s
+def _is_during(session: ChargingSession, calendar: Calendar) -> bool:
+    if session.arrival_s < calendar.start_s:
+        return calendar.from_s is not None and session.departure_s > calendar.start_s
+    return session.arrival_s < calendar.end_s

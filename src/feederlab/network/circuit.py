@@ -52,7 +52,7 @@ class Circuit:
     impedance_ohm: Entries
     shunt_s: Entries
     channels: Entries
-    """Channels by terminals: the signs that give each meter phase's voltage."""
+    """Meter phases by terminals: the signs that give each one's voltage."""
     loadings: Entries
     """Rated phases by unknowns. In a terminal's column stands the current that the source supplies there."""
     bus_of_terminal: Ints | None = None

@@ -1,7 +1,7 @@
-"""A study's limits as one vector of headroom, so that one program and one guard serve them all.
+"""A study's limits as one vector of headroom, so that one program and one method of tightening serve them all.
 
-*Levels* have a column for each channel's squared voltage, and then one for each rated phase's loading. A level that
-a model does not know, or that is cut off, is infinite. A *gauge* is one limit on one level.
+*Levels* have a column for each meter phase's squared voltage, and then one for each rated phase's loading. A level
+that a model does not know, or that is cut off, is infinite. A *network constraint* is one limit on one level.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Limit(IntEnum):
 
 @dataclass(frozen=True)
 class NetworkConstraints:
-    """Every channel's lower limit, then every channel's upper one, then the ratings."""
+    """Every meter phase's lower limit, then every meter phase's upper one, then the ratings."""
 
     channels: int
     rated: int
@@ -40,12 +40,12 @@ class NetworkConstraints:
 
     @cached_property
     def limit(self) -> Ints:
-        """Each gauge's `Limit`."""
+        """Each constraint's `Limit`."""
         return np.repeat(np.arange(len(Limit)), [self.channels, self.channels, self.rated])
 
     @cached_property
     def column(self) -> Ints:
-        """Each gauge's column among the levels."""
+        """Each constraint's column among the levels."""
         return np.concatenate([np.arange(self.channels), np.arange(self.channels + self.rated)])
 
     @cached_property
@@ -62,8 +62,8 @@ class NetworkConstraints:
         return np.array([self.min_voltage_pu**2, self.max_voltage_pu**2, self.max_loading_pu])
 
     def headroom_pu(self, levels: Floats) -> Floats:
-        gauged = levels[:, self.column]
-        return np.where(np.isinf(gauged), np.inf, self.pu_per_level * (gauged - self._bounds[self.limit]))
+        constrained = levels[:, self.column]
+        return np.where(np.isinf(constrained), np.inf, self.pu_per_level * (constrained - self._bounds[self.limit]))
 
     def least_pu(self, headroom_pu: Floats) -> Floats:
         """The least of each `Limit`, over the last axis. A missing value is passed over."""

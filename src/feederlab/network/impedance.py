@@ -1,12 +1,12 @@
-"""The impedance between all of a feeder's channels, applied to many cases at once.
+"""The impedance between all of a feeder's meter phases, applied to many cases at once.
 
 Solving with sparse factors is slow for each case, and the dense matrix grows with the square of the feeder. So a few
 buses cut the feeder into *districts*. With those buses held at 0 V, each district has a small dense impedance of its
 own, and all that passes between districts goes through them:
 
-    Z = blockdiag(districts) + (channels' voltage per cut voltage) (cut voltage per channel's current)
+    Z = blockdiag(districts) + (meter phases' voltage per cut voltage) (cut voltage per meter phase's current)
 
-This is exact, loops or not. For n channels, a case costs about 5 n^1.5 multiplications, all in dense products.
+This is exact, loops or not. For n meter phases, a case costs about 5 n^1.5 multiplications, all in dense products.
 """
 
 from dataclasses import dataclass
@@ -27,19 +27,19 @@ SINGLE: DTypeLike = np.complex64
 """Its arrays pass for `Complexes`."""
 
 _LEAST_TO_CUT = 150
-"""With fewer channels, one dense matrix is as fast."""
+"""With fewer meter phases, one dense matrix is as fast."""
 
 
 @dataclass(frozen=True)
 class _Dense:
     districts: list[tuple[Ints, Complexes]]
-    """Each one's channels and impedance."""
+    """Each one's meter phases and impedance."""
     from_cuts: Complexes
     to_cuts_ohm: Complexes
 
     @cached_property
     def in_single_precision(self) -> "_Dense":
-        districts = [(channels, ohm.astype(SINGLE)) for channels, ohm in self.districts]
+        districts = [(meter_phases, ohm.astype(SINGLE)) for meter_phases, ohm in self.districts]
         return _Dense(districts, self.from_cuts.astype(SINGLE), self.to_cuts_ohm.astype(SINGLE))
 
 
@@ -56,15 +56,15 @@ class ChannelImpedance:
     ) -> None:
         self._equations, self._factors, self._bus_of_terminal = equations, factors, bus_of_terminal
         self._into, self._out_of = (sparse.csr_array(matrix, dtype=np.complex128) for matrix in (into, out_of))
-        channels = out_of.shape[0]
-        self._district_size = channels if channels < _LEAST_TO_CUT else int(np.sqrt(4 * channels))
+        meter_phases = out_of.shape[0]
+        self._district_size = meter_phases if meter_phases < _LEAST_TO_CUT else int(np.sqrt(4 * meter_phases))
         self._cases_solved = 0
         self._dense: _Dense | None = None
 
     def drop_v(self, current_a: Complexes, transposed: Transposed = "N") -> Complexes:
-        """Both have a row per channel and a column per case. Single precision is kept where it saves time."""
+        """Both have a row per meter phase and a column per case. Single precision is kept where it saves time."""
         self._cases_solved += current_a.shape[1]
-        # The dense form costs a few solutions for each channel of a district, so wait until it would have paid.
+        # The dense form costs a few solutions for each meter phase of a district, so wait until it would have paid.
         if self._dense is None and self._cases_solved > 2 * self._district_size:
             self._dense = self._condense()
         if (dense := self._dense) is None:
@@ -75,8 +75,8 @@ class ChannelImpedance:
             drop_v = dense.from_cuts @ (dense.to_cuts_ohm @ current_a)
         else:
             drop_v = dense.to_cuts_ohm.T @ (dense.from_cuts.T @ current_a)
-        for channels, impedance_ohm in dense.districts:
-            drop_v[channels] += (impedance_ohm if transposed == "N" else impedance_ohm.T) @ current_a[channels]
+        for meter_phases, impedance_ohm in dense.districts:
+            drop_v[meter_phases] += (impedance_ohm if transposed == "N" else impedance_ohm.T) @ current_a[meter_phases]
         return drop_v
 
     def _condense(self) -> _Dense:
@@ -89,16 +89,16 @@ class ChannelImpedance:
         for district in np.unique(district_of[district_of >= 0]):
             own = np.flatnonzero(district_of == district)
             own_into, own_out_of = into[own], out_of[:, own]
-            channels = np.flatnonzero(np.diff(own_out_of.indptr))
-            if not len(channels):
+            meter_phases = np.flatnonzero(np.diff(own_out_of.indptr))
+            if not len(meter_phases):
                 continue
             near = np.flatnonzero(cut_columns[own].any(axis=0) | cut_rows[:, own].any(axis=1))
-            driven = np.hstack([own_into[:, channels].toarray(), cut_columns[np.ix_(own, near)]])
+            driven = np.hstack([own_into[:, meter_phases].toarray(), cut_columns[np.ix_(own, near)]])
             solved = splu(sparse.csc_array(equations[own][:, own])).solve(driven)
-            seen = own_out_of[channels] @ solved
-            districts.append((channels, np.ascontiguousarray(seen[:, : len(channels)])))
-            from_cuts[np.ix_(channels, near)] -= seen[:, len(channels) :]
-            to_cuts[np.ix_(near, channels)] -= cut_rows[np.ix_(near, own)] @ solved[:, : len(channels)]
+            seen = own_out_of[meter_phases] @ solved
+            districts.append((meter_phases, np.ascontiguousarray(seen[:, : len(meter_phases)])))
+            from_cuts[np.ix_(meter_phases, near)] -= seen[:, len(meter_phases) :]
+            to_cuts[np.ix_(near, meter_phases)] -= cut_rows[np.ix_(near, own)] @ solved[:, : len(meter_phases)]
         # From the whole network's factors, since a closed switch between two cuts would spoil a Schur complement.
         at_cuts = np.zeros((equations.shape[0], len(cuts)), dtype=np.complex128)
         at_cuts[cuts, np.arange(len(cuts))] = 1
@@ -113,8 +113,8 @@ class ChannelImpedance:
         node_of = np.append(bus_of, bus_of.max() + 1 + np.arange(size - len(bus_of)))
         rows, columns = (node_of[at] for at in equations.nonzero())
         graph = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(node_of.max() + 1,) * 2)
-        node_of_channel = node_of[self._out_of.indices[self._out_of.indptr[:-1]]]
-        weights = np.bincount(node_of_channel, minlength=graph.shape[0])
+        node_of_meter_phase = node_of[self._out_of.indices[self._out_of.indptr[:-1]]]
+        weights = np.bincount(node_of_meter_phase, minlength=graph.shape[0])
         is_kept = np.ones(graph.shape[0], dtype=np.bool_)
         is_kept[_cutting_buses(graph, weights, int(bus_of.max()), self._district_size)] = False
         piece_of = np.full(graph.shape[0], -1)
@@ -126,7 +126,7 @@ class ChannelImpedance:
 
 
 def _cutting_buses(graph: sparse.csr_array, weights: Ints, last_bus: int, district_size: int) -> list[int]:
-    """Going up from a tree's leaves, each bus that has gathered a district's worth of channels."""
+    """Going up from a tree's leaves, each bus that has gathered a district's worth of meter phases."""
     root = int(np.argmax(weights))
     order, parent_of = (found.tolist() for found in breadth_first_order(graph, root, directed=False))
     gathered, cuts = weights.tolist(), []

@@ -1,7 +1,7 @@
 """The feeder as its meters see it.
 
-A *meter* is one customer connection. A *channel* is one phase of one meter; arrays of voltage and power
-have a column per channel, in the order of `Layout.channels`.
+A *meter* is one customer connection. A *meter phase* is one phase of one meter; arrays of voltage and power
+have a column for each, in the order of `Layout.channels`.
 """
 
 from collections.abc import Iterable
@@ -49,7 +49,7 @@ class Meter:
     driven_object: str | None = None
     """The GLM load that carries the power that the study decides."""
     base_v: float = float("nan")
-    """1 pu on each of its phases. The survey fills it in."""
+    """1 pu on each of its phases. The base-case power flow fills it in."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Layout:
     sections: Sections | None = None
     """Only where a switch or a fuse can open during a run."""
     assets: tuple[Asset, ...] = ()
-    """The survey fills them in."""
+    """The base-case power flow fills them in."""
 
     @cached_property
     def index_of(self) -> dict[str, int]:

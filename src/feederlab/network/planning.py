@@ -1,7 +1,7 @@
-"""The DSO's planning model: a batched three-phase AC power flow, its sensitivities, and LinDistFlow.
+"""The DSO's network model: a batched three-phase AC power flow, its sensitivities, and LinDistFlow.
 
 Seen from the meters, the network is `V = W - Z I`: W are the no-load voltages, and Z is the
-`ChannelImpedance`. Arrays have a row per case and a column per channel.
+`ChannelImpedance`. Arrays have a row per case and a column per meter phase.
 """
 
 import numpy as np
@@ -29,19 +29,19 @@ class PlanningModel:
         size = equations.shape[0]
         self._factors = splu(equations)
         self._base_v = base_v
-        self._to_channels = circuit.channels.matrix((len(base_v), size), settings)
+        self._to_meter_phases = circuit.channels.matrix((len(base_v), size), settings)
         is_free = np.ones(size)
         is_free[: len(circuit.source_v)] = np.isnan(circuit.source_v)
-        self._from_channels = sparse.diags_array(is_free) @ self._to_channels.T
+        self._from_meter_phases = sparse.diags_array(is_free) @ self._to_meter_phases.T
         self._impedance = ChannelImpedance(
-            equations, self._factors, self._from_channels, self._to_channels, circuit.bus_of_terminal
+            equations, self._factors, self._from_meter_phases, self._to_meter_phases, circuit.bus_of_terminal
         )
         sources = np.zeros(size, dtype=np.complex128)
         sources[: len(circuit.source_v)] = np.nan_to_num(circuit.source_v)
         no_load = self._factors.solve(sources)
-        no_load_v = self._to_channels @ no_load
+        no_load_v = self._to_meter_phases @ no_load
         self.is_live = np.abs(no_load_v) > DEAD_PU * base_v
-        # A cut-off channel gets a stand-in voltage, and no current, so that nothing divides by zero.
+        # A cut-off meter phase gets a stand-in voltage, and no current, so that nothing divides by zero.
         self._no_load_v: Complexes = np.where(self.is_live, no_load_v, base_v)
 
         terminal_count = len(circuit.source_v)
@@ -49,7 +49,7 @@ class PlanningModel:
         supplied = loadings[:, :terminal_count]
         in_conductors = loadings @ sparse.diags_array((np.arange(size) >= terminal_count).astype(float))
         self._to_loadings = in_conductors + supplied @ circuit.leaving(settings)
-        self._at_source = supplied @ self._to_channels[:, :terminal_count].T  # loads on the source's own bus
+        self._at_source = supplied @ self._to_meter_phases[:, :terminal_count].T  # loads on the source's own bus
         self._no_load_flow = self._to_loadings @ no_load
         self.is_rated_live = np.abs(no_load[circuit.fed_terminals()]) > _DEAD_V
         self.rated_count = len(self._no_load_flow)
@@ -58,7 +58,9 @@ class PlanningModel:
         from_sources = circuit.leaving(settings).T @ source_v
         through_network = self._factors.solve(from_sources, "T")
         self._no_load_head_kva = np.conj(from_sources @ no_load) / 1e3
-        self._head_v = self._to_channels[:, :terminal_count] @ source_v - self._from_channels.T @ through_network
+        self._head_v = (
+            self._to_meter_phases[:, :terminal_count] @ source_v - self._from_meter_phases.T @ through_network
+        )
 
     def solve(self, load_kva: Complexes, *, coarse: bool = False) -> Complexes:
         """Complex volts, by fixed-point iteration. A case with no solution is a row of NaN.
@@ -111,7 +113,7 @@ class PlanningModel:
             return np.asarray(self._no_load_head_kva + (load_kva * self.is_live / volts) @ np.conj(self._head_v))
 
     def sensitivity_pu_per_kw(self, load_kva: Complexes, volts: Complexes, channels: Ints) -> Floats:
-        """For each solved case, the derivative of its one channel's voltage by every channel's real power.
+        """For each solved case, the derivative of its one meter phase's voltage by every meter phase's real power.
 
         This is the adjoint of the fixed point: exact, for the cost of one more power flow.
         """
@@ -121,7 +123,7 @@ class PlanningModel:
         return self._through_voltages(self._drop_v(seed, "T"), load_kva, volts)
 
     def response_pu_per_kw(self, load_kva: Complexes, directions: Floats) -> Floats:
-        """At one case, the derivative of every channel's voltage along each row of `directions`, in kW per channel."""
+        """At one case, the derivative of every meter phase's voltage along each row of kW in `directions`."""
         volts = self.solve(load_kva[None])
         direct = -self._drop_v(np.conj(1e3 * directions * self.is_live / volts))
         feedback, change_v = 1e3 * load_kva * self.is_live / volts**2, direct
@@ -136,11 +138,11 @@ class PlanningModel:
         return np.abs(self._flows(load_kva, self._no_load_v if volts is None else volts))
 
     def loading_per_kw(self, load_kva: Complexes, volts: Complexes | None, rated: Ints) -> Floats:
-        """For each case, the derivative of its one rated phase's `loading_pu` by every channel's real power."""
+        """For each case, the derivative of its one rated phase's `loading_pu` by every meter phase's real power."""
         at_v = self._no_load_v if volts is None else volts
-        turn = np.exp(-1j * np.angle(self._flows(load_kva, at_v)[np.arange(len(rated)), rated]))[:, None]
-        through_network = self._from_channels.T @ self._factors.solve(self._to_loadings[rated].T.toarray(), "T")
-        direct = turn * (through_network.T - self._at_source[rated].toarray())
+        rotation = np.exp(-1j * np.angle(self._flows(load_kva, at_v)[np.arange(len(rated)), rated]))[:, None]
+        through_network = self._from_meter_phases.T @ self._factors.solve(self._to_loadings[rated].T.toarray(), "T")
+        direct = rotation * (through_network.T - self._at_source[rated].toarray())
         return self._through_voltages(direct, load_kva * (volts is not None), at_v)
 
     def lindistflow_squared_pu(self, load_kva: Complexes) -> Floats:
@@ -150,7 +152,7 @@ class PlanningModel:
         return np.asarray(squared_v / self._base_v**2 * self.is_live)
 
     def lindistflow_per_kw(self, channels: Ints) -> Floats:
-        """The derivative of those channels' `lindistflow_squared_pu` by every channel's real power."""
+        """The derivative of those meter phases' `lindistflow_squared_pu` by every meter phase's real power."""
         no_load_v = np.tile(self._no_load_v, (len(channels), 1))
         per_kw = self.sensitivity_pu_per_kw(np.zeros_like(no_load_v), no_load_v, channels)
         return np.asarray(2 * (np.abs(self._no_load_v) / self._base_v)[channels, None] * per_kw)
@@ -160,7 +162,8 @@ class PlanningModel:
             return np.zeros((len(load_kva), 0), dtype=np.complex128)
         with np.errstate(invalid="ignore"):
             current_a = np.conj(1e3 * load_kva * self.is_live / volts).T
-        change = self._at_source @ current_a - self._to_loadings @ self._factors.solve(self._from_channels @ current_a)
+        solved = self._factors.solve(self._from_meter_phases @ current_a)
+        change = self._at_source @ current_a - self._to_loadings @ solved
         return np.asarray(self._no_load_flow + change.T)
 
     def _through_voltages(self, direct: Complexes, load_kva: Complexes, volts: Complexes) -> Floats:

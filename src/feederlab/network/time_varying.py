@@ -22,11 +22,11 @@ _FACTORISATIONS_KEPT = 32
 
 
 class NetworkModel(Protocol):
-    """An AC power flow and a linear model of it. Arrays have a row per case and a column per channel."""
+    """An AC power flow and a linear model of it. Arrays have a row per case and a column per meter phase."""
 
     @property
     def is_live(self) -> Bools:
-        """Per channel."""
+        """Per meter phase."""
 
     @property
     def rated_count(self) -> int:
@@ -39,28 +39,28 @@ class NetworkModel(Protocol):
         """The magnitudes of `solve`."""
 
     def magnitude_pu(self, volts: Complexes) -> Floats:
-        """A cut-off channel reads 0."""
+        """A cut-off meter phase reads 0."""
 
     def added_head_kw(self, load_kva: Complexes) -> Floats:
         """What the sources supply, less a constant."""
 
     def sensitivity_pu_per_kw(self, load_kva: Complexes, volts: Complexes, channels: Ints) -> Floats:
-        """For each solved case, the derivative of its one channel's voltage by every channel's real power."""
+        """For each solved case, the derivative of its one meter phase's voltage by every meter phase's real power."""
 
     def response_pu_per_kw(self, load_kva: Complexes, directions: Floats) -> Floats:
-        """At one operating point, the derivative of every channel's voltage along each row of kW in `directions`."""
+        """At one case, the derivative of every meter phase's voltage along each row of kW in `directions`."""
 
     def loading_pu(self, load_kva: Complexes, volts: Complexes | None = None) -> Floats:
         """Each rated phase's loading in the solved cases. Without `volts`, in the linear model."""
 
     def loading_per_kw(self, load_kva: Complexes, volts: Complexes | None, rated: Ints) -> Floats:
-        """For each case, the derivative of its one rated phase's `loading_pu` by every channel's real power."""
+        """For each case, the derivative of its one rated phase's `loading_pu` by every meter phase's real power."""
 
     def lindistflow_squared_pu(self, load_kva: Complexes) -> Floats:
         """Squared voltage in the linear model."""
 
     def lindistflow_per_kw(self, channels: Ints) -> Floats:
-        """The derivative of those channels' `lindistflow_squared_pu` by every channel's real power."""
+        """The derivative of those meter phases' `lindistflow_squared_pu` by every meter phase's real power."""
 
 
 def model_of(circuit: AnyCircuit, base_v: Floats, settings: Floats) -> NetworkModel:
@@ -104,7 +104,7 @@ class TimeVaryingNetwork:
         return replace(self, corrections_pu=(surveyed_pu - voltage_pu, surveyed_loading_pu - loading_pu))
 
     def solve(self, steps: Ints, load_kva: Complexes) -> tuple[Floats, Floats]:
-        """The voltages and the loadings in pu, for a row of loads at each of `steps`. A cut-off channel reads 0."""
+        """The voltages and the loadings in pu, for a row of loads at each of `steps`. A cut-off meter phase reads 0."""
         voltage_pu, loading_pu = np.empty(load_kva.shape), np.empty((len(steps), self._model_at(0).rated_count))
         for model, cases in self.models(steps):
             volts = model.solve(load_kva[cases])

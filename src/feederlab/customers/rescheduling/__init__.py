@@ -1,4 +1,4 @@
-"""Moving recorded charging in time, with its readings kept in order: Kara et al., Applied Energy 155, 2015."""
+"""Moving measured charging sessions in time, with their readings in order: Kara et al., Applied Energy 155, 2015."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -28,7 +28,7 @@ def branch_and_cut(
 ) -> float:
     """Offers what it finds to `best`, and returns a bound.
 
-    A binary says that a reading is done after at most so many idle steps. Each charge's rows then compare two
+    A binary says that a reading is done after at most so many idle steps. Each session's rows then compare two
     binaries, so they are totally unimodular.
     """
     highs, bands = program.highs(), readings.bands

@@ -1,4 +1,4 @@
-"""The linear relaxation, in which each charge mixes whole placings, by column generation."""
+"""The linear relaxation, in which each session mixes whole placings, by column generation."""
 
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,7 @@ from feederlab.customers.rescheduling.placing import PlaceableReadings
 from feederlab.customers.rescheduling.program import CostProgram, add_columns, add_rows, minimum
 from feederlab.customers.rescheduling.sequences import relative_gap
 
-_ROUNDS = 400
+_MAX_ITERATIONS = 400
 _NODES = 24
 _WORTH_ADDING = 1e-7
 _PRIMAL_SIMPLEX = 4
@@ -26,25 +26,25 @@ class Relaxed:
     duals: Floats
     """Of the program's rows."""
     schedule: Ints
-    """Each charge's placing with the largest weight."""
+    """Each session's placing with the largest weight."""
 
 
 class Master:
     def __init__(self, readings: PlaceableReadings, program: CostProgram, start: Ints) -> None:
         self._readings, self._program, self._highs = readings, program, program.highs(relaxed=True)
         self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
-        charges = len(readings.bands)
+        sessions = len(readings.bands)
         self._sums = add_rows(self._highs, -program.rows_of_load(), 0, 0)
-        self._choices = add_rows(self._highs, sparse.csr_array((charges, 0)), 1, 1)
+        self._choices = add_rows(self._highs, sparse.csr_array((sessions, 0)), 1, 1)
         if len(program.integers):
-            # A branch may need placings that are not yet there. A dear mismatch keeps it feasible, and is a relaxation.
+            # A branch may need placings that are not yet there. A costly mismatch keeps it feasible, as a relaxation.
             each = sparse.eye_array(self._highs.getNumRow(), format="csc")[:, self._sums]
             per_kwh = 1e3 * max(1.0, np.abs(program.prices).max())
             add_columns(self._highs, sparse.hstack([each, -each], format="csc"), per_kwh, 0, np.inf)
         self._first_placing = self._highs.getNumCol()
         self._schedules: list[Ints] = []
         self._owners: list[Ints] = []
-        self._add(start, np.ones(charges, dtype=bool))
+        self._add(start, np.ones(sessions, dtype=bool))
 
     def solve(self, gap: float, offset: float) -> Relaxed:
         """The cost's own integers are kept whole, by a few nodes of best-first branching."""
@@ -78,9 +78,9 @@ class Master:
         self._owners.append(owners)
 
     def _generate(self, gap: float, offset: float) -> Relaxed | None:
-        """Adds each charge's cheapest placing at the dual prices. What those would save at most gives the bound."""
+        """Adds each session's cheapest placing at the dual prices. What those would save at most gives the bound."""
         readings, bound = self._readings, -np.inf
-        for left in reversed(range(_ROUNDS)):
+        for left in reversed(range(_MAX_ITERATIONS)):
             if (objective := minimum(self._highs)) == np.inf:
                 return None
             solution = self._highs.getSolution()
@@ -97,8 +97,8 @@ class Master:
 
     def _heaviest(self, weights: Floats) -> Ints:
         owners = np.concatenate(self._owners)
-        rounds = np.repeat(np.arange(len(self._owners)), [len(added) for added in self._owners])
+        iterations = np.repeat(np.arange(len(self._owners)), [len(added) for added in self._owners])
         order = np.lexsort((-weights, owners))
-        best = rounds[order[np.flatnonzero(np.diff(owners[order], prepend=-1))]]
+        best = iterations[order[np.flatnonzero(np.diff(owners[order], prepend=-1))]]
         owner = self._readings.owner
         return np.array(self._schedules)[best[owner], np.arange(len(owner))]

@@ -7,12 +7,12 @@ from feederlab.core.arrays import Bools, Floats
 
 
 def charger_use(records: int, chargers: int) -> float:
-    """Infrastructure use, equation 1: `I_use = N_sessions / N_EVSE`, for the records of one business day."""
+    """Infrastructure use, equation 1: `I_use = N_sessions / N_EVSE`, for the sessions of one business day."""
     return records / chargers if chargers else np.nan
 
 
 def load_flexibility(stay_h: ArrayLike, charging_h: ArrayLike) -> Floats:
-    """The idle share of each stay, equation 2: `l_flex = (d_session - d_charge) / d_session`."""
+    """The idle share of each session, equation 2: `l_flex = (d_session - d_charge) / d_session`."""
     stay_h = np.asarray(stay_h, dtype=np.float64)
     return np.asarray((stay_h - np.asarray(charging_h)) / np.where(stay_h == 0, np.nan, stay_h))
 

@@ -126,46 +126,46 @@ class Packer:
                 rises_kwh[alone] -= max(share * rises_kwh[alone], 0.02 * self._reading_kwh)
 
     def settle(self) -> None:
-        """Moves each charge to where it is cheapest, and then nearest its record, under the best schedule's peaks."""
+        """Under the best schedule's peaks, moves each session to its cheapest times, nearest the measured ones."""
         readings, best = self._readings, self._best
         # In batches, because a move that crosses a tier can cost more than it seems to, and undoes its batch.
         for batch in np.array_split(np.arange(len(readings.bands)), _SETTLING_BATCHES):
             schedule = best.schedule.copy()
-            room_kwh = self._ceilings.room_kwh(best.values)
+            headroom_kwh = self._ceilings.room_kwh(best.values)
             for at in batch:
                 band, part = readings.bands[at], readings.parts[at]
-                room_kwh[schedule[part]] += readings.kwh[part]
-                fits = (band.kwh <= room_kwh[band.step] + ROUNDING_KWH) | (band.step == schedule[part, None])
+                headroom_kwh[schedule[part]] += readings.kwh[part]
+                fits = (band.kwh <= headroom_kwh[band.step] + ROUNDING_KWH) | (band.step == schedule[part, None])
                 schedule[part] = band.cheapest(np.where(fits, self._costs[at], np.inf))
-                room_kwh[schedule[part]] -= readings.kwh[part]
+                headroom_kwh[schedule[part]] -= readings.kwh[part]
             if (schedule != best.schedule).any():
                 best.offer(schedule, wins_ties=True)
 
     def _push_under(self, schedule: Ints, level_kwh: Floats) -> Iterator[Ints]:
         """Changes `schedule`, and yields it whenever its worst excess is the lowest yet.
 
-        A step that stays too full grows dearer, until its charges would rather overfill others. That makes room by
-        chains of moves, none of which is a gain alone.
+        A step that stays too full grows more expensive, until its sessions would rather overfill others. That frees
+        headroom by chains of moves, none of which is a gain alone.
         """
         readings = self._readings
         least_kwh = np.inf
-        room_kwh = level_kwh - readings.load_kwh(schedule)
+        headroom_kwh = level_kwh - readings.load_kwh(schedule)
         penalties = np.full(readings.steps, 3 * self._spread_per_kwh)
         for _ in range(_SWEEPS):
-            for at in self._rng.permutation(np.unique(readings.owner[room_kwh[schedule] < -ROUNDING_KWH])):
+            for at in self._rng.permutation(np.unique(readings.owner[headroom_kwh[schedule] < -ROUNDING_KWH])):
                 band, part = readings.bands[at], readings.parts[at]
-                if room_kwh[schedule[part]].min() >= -ROUNDING_KWH:
+                if headroom_kwh[schedule[part]].min() >= -ROUNDING_KWH:
                     continue
-                room_kwh[schedule[part]] += readings.kwh[part]
-                excess_kwh = band.kwh - np.maximum(room_kwh[band.step], 0)
+                headroom_kwh[schedule[part]] += readings.kwh[part]
+                excess_kwh = band.kwh - np.maximum(headroom_kwh[band.step], 0)
                 # The fixed part keeps a slight excess from looking free.
                 excess_kwh = np.where(excess_kwh > ROUNDING_KWH, excess_kwh + 0.3 * self._reading_kwh, 0)
                 schedule[part] = band.cheapest(self._costs[at] + penalties[band.step] * excess_kwh)
-                room_kwh[schedule[part]] -= readings.kwh[part]
+                headroom_kwh[schedule[part]] -= readings.kwh[part]
                 self._moves_left -= 1
-            if (worst_kwh := -room_kwh[schedule].min()) < least_kwh - ROUNDING_KWH:
+            if (worst_kwh := -headroom_kwh[schedule].min()) < least_kwh - ROUNDING_KWH:
                 least_kwh = worst_kwh
                 yield schedule
             if worst_kwh <= ROUNDING_KWH or self._moves_left <= 0:
                 return
-            penalties[room_kwh < -ROUNDING_KWH] *= _PENALTY_GROWTH
+            penalties[headroom_kwh < -ROUNDING_KWH] *= _PENALTY_GROWTH

@@ -1,4 +1,4 @@
-"""Where each reading may go, and a charge's cheapest placing by dynamic programming."""
+"""Where each reading may go, and a session's cheapest placing by dynamic programming."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from feederlab.customers.rescheduling.sequences import ROUNDING_KWH, ChargingSeq
 
 @dataclass(frozen=True)
 class Band:
-    """A charge's choices, by reading and by the idle steps before it. Order is kept if those never fall."""
+    """A session's choices, by reading and by the idle steps before it. Order is kept if those never fall."""
 
     kwh: Floats
     """A column, with a row for each reading."""
@@ -43,7 +43,7 @@ class Band:
 
 @dataclass(frozen=True)
 class _Stage:
-    """The nth readings of several charges, with their bands padded to one width."""
+    """The nth readings of several sessions, with their bands padded to one width."""
 
     readings: Ints
     step: Ints
@@ -52,22 +52,22 @@ class _Stage:
 
 
 class PlaceableReadings:
-    """The non-zero readings of all charges, end to end. A *schedule* gives each of them a step."""
+    """The non-zero readings of all sessions, end to end. A *schedule* gives each of them a step."""
 
     def __init__(self, charges: Sequence[ChargingSequence], steps: int) -> None:
-        self._charges, self.steps = charges, steps
-        drawing = [charge for charge in charges if charge.recorded_kwh.any()]
-        self.bands = [Band.of(charge) for charge in drawing]
+        self._sessions, self.steps = charges, steps
+        drawing = [session for session in charges if session.recorded_kwh.any()]
+        self.bands = [Band.of(session) for session in drawing]
         self.counts = np.array([len(band.kwh) for band in self.bands], dtype=np.int64)
         self.choices = sum(band.step.size for band in self.bands)
         self.starts = np.cumsum(self.counts) - self.counts
         self.parts = [slice(start, start + count) for start, count in zip(self.starts, self.counts, strict=True)]
         self.owner = np.repeat(np.arange(len(drawing)), self.counts)
         self.kwh = np.concatenate([np.zeros(0), *(band.kwh[:, 0] for band in self.bands)])
-        recorded = (charge.first_step + np.flatnonzero(charge.recorded_kwh) for charge in drawing)
+        recorded = (session.first_step + np.flatnonzero(session.recorded_kwh) for session in drawing)
         self.recorded: Ints = np.concatenate([np.zeros(0, dtype=np.int64), *recorded])
 
-        # Bands of like width go together, so that a stay of several days does not pad all the others.
+        # Bands of like width go together, so that a session of several days does not pad all the others.
         def size(at: int) -> int:
             return max(int(self.bands[at].step.shape[1]).bit_length(), 6)
 
@@ -79,18 +79,18 @@ class PlaceableReadings:
 
     def by_charge(self, schedule: Ints) -> list[Floats]:
         found, start = [], 0
-        for charge in self._charges:
-            part = slice(start, start := start + int(np.count_nonzero(charge.recorded_kwh)))
-            found.append(np.zeros(len(charge.recorded_kwh)))
-            found[-1][schedule[part] - charge.first_step] = self.kwh[part]
+        for session in self._sessions:
+            part = slice(start, start := start + int(np.count_nonzero(session.recorded_kwh)))
+            found.append(np.zeros(len(session.recorded_kwh)))
+            found[-1][schedule[part] - session.first_step] = self.kwh[part]
         return found
 
     def costs(self, schedule: Ints, per_kwh: Floats) -> Floats:
-        """Of each charge."""
+        """Of each session."""
         return np.add.reduceat(self.kwh * per_kwh[schedule], self.starts)
 
     def cheapest(self, per_kwh: Floats) -> Ints:
-        """`Band.cheapest` for all charges at once, at a price for each step."""
+        """`Band.cheapest` for all sessions at once, at a price for each step."""
         schedule = np.empty_like(self.recorded)
         for layers in self._batches:
             totals: list[Floats] = []

@@ -31,7 +31,7 @@ class CostProgram:
     high: Floats
     integers: Ints
     load: Ints
-    """The column of the charges' summed kWh in each step."""
+    """The column of the sessions' summed kWh in each step."""
 
     @classmethod
     def of(cls, cost_of: Callable[[Expression], Cost], steps: int) -> "CostProgram":

@@ -10,7 +10,7 @@ from feederlab.core.errors import InputError
 from feederlab.customers.devices.span import Devices
 
 ROUNDING_KWH = 1e-9
-"""By how much a reading may exceed its room and still fit."""
+"""By how much a reading may exceed its limit and still fit."""
 
 
 @dataclass(frozen=True)
@@ -109,39 +109,40 @@ def relative_gap(objective: float, bound: float, offset: float = 0.0) -> float:
 
 
 def summed_kwh(stays: Sequence[ChargingSequence | Pool], kwh: Iterable[Floats], steps: int) -> Floats:
-    """For each step of the span, from an array for each stay."""
+    """For each step of the span, from an array for each session."""
     total_kwh = np.zeros(steps)
-    for stay, own_kwh in zip(stays, kwh, strict=True):
-        total_kwh[stay.first_step : stay.first_step + len(own_kwh)] += own_kwh
+    for session, own_kwh in zip(stays, kwh, strict=True):
+        total_kwh[session.first_step : session.first_step + len(own_kwh)] += own_kwh
     return total_kwh
 
 
 def check_stays(stays: Sequence[ChargingSequence | Pool], steps: int) -> None:
-    for at, stay in enumerate(stays):
-        if fault := _fault(stay, steps):
-            raise InputError.at(None, f"{type(stay).__name__.lower()} {at} {fault}")
+    for at, session in enumerate(stays):
+        if fault := _fault(session, steps):
+            raise InputError.at(None, f"{type(session).__name__.lower()} {at} {fault}")
 
 
-def _fault(stay: ChargingSequence | Pool, steps: int) -> str | None:
-    if not 0 <= stay.first_step <= steps - len(stay.max_kwh):
+def _fault(session: ChargingSequence | Pool, steps: int) -> str | None:
+    if not 0 <= session.first_step <= steps - len(session.max_kwh):
         return f"does not lie within the {steps:,} steps being planned"
-    kwh = np.asarray(stay.kwh if isinstance(stay, Pool) else stay.recorded_kwh)
-    if not (np.isfinite(kwh).all() and (kwh >= 0).all() and (stay.max_kwh >= 0).all()):
+    kwh = np.asarray(session.kwh if isinstance(session, Pool) else session.recorded_kwh)
+    if not (np.isfinite(kwh).all() and (kwh >= 0).all() and (session.max_kwh >= 0).all()):
         return "has an energy that is negative or not a number"
-    if isinstance(stay, Pool):
-        fits = kwh <= stay.max_kwh.sum() * (1 + 1e-12) + ROUNDING_KWH
-    elif kwh.shape == stay.max_kwh.shape:
-        fits = kwh <= stay.max_kwh + ROUNDING_KWH
+    if isinstance(session, Pool):
+        fits = kwh <= session.max_kwh.sum() * (1 + 1e-12) + ROUNDING_KWH
+    elif kwh.shape == session.max_kwh.shape:
+        fits = kwh <= session.max_kwh + ROUNDING_KWH
     else:
         return "has recorded_kwh and max_kwh of different lengths"
     return None if fits.all() else "does not fit within its max_kwh"
 
 
 def movable(devices: Devices) -> dict[int, ChargingSequence]:
-    """By the stay's number: the records that have not begun, and whose charging as recorded ends within the span."""
-    charges = {}
-    for stay in devices.stays:
-        count, recorded_kwh = devices.steps - stay.first, stay.recorded_kwh
-        if stay.is_record and not stay.has_begun and recorded_kwh.any() and not recorded_kwh[count:].any():
-            charges[stay.number] = ChargingSequence(stay.first, stay.max_kwh[:count], recorded_kwh[:count])
-    return charges
+    """By number, the measured sessions that have not begun, and whose charging as measured ends within the span."""
+    sessions = {}
+    for session in devices.stays:
+        count = devices.steps - session.first
+        recorded_kwh = session.recorded_kwh
+        if session.is_record and not session.has_begun and recorded_kwh.any() and not recorded_kwh[count:].any():
+            sessions[session.number] = ChargingSequence(session.first, session.max_kwh[:count], recorded_kwh[:count])
+    return sessions

@@ -74,7 +74,7 @@ def shave_peak(
     check_stays(charges, steps)
     check_stays(pools, steps)
     if not is_peak.any():
-        return Shaved([charge.recorded_kwh.copy() for charge in charges], list(map(_at_once, pools)), 0.0, 0.0)
+        return Shaved([session.recorded_kwh.copy() for session in charges], list(map(_at_once, pools)), 0.0, 0.0)
     stages = _Stages(pools, is_peak, np.full(steps, other_kwh, float))
     readings = PlaceableReadings(charges, steps)
     first, first_bound = improve(readings, CostProgram.of(stages.peak, steps), readings.recorded, gap)
@@ -92,7 +92,7 @@ def _at_once(pool: Pool) -> Floats:
 
 
 class _Stages:
-    """The stages' costs, as functions of the charges' summed kWh, with the pools as further variables."""
+    """The stages' costs, as functions of the sessions' summed kWh, with the pools as further variables."""
 
     def __init__(self, pools: Sequence[Pool], is_peak: Bools, other_kwh: Floats) -> None:
         self._pools, self._peak_steps = pools, np.flatnonzero(is_peak)
@@ -119,7 +119,7 @@ class _Stages:
         return Cost(cp.sum(drawn_kwh), [*self._constraints, drawn_kwh + self._other_kwh <= peak_kwh], cp.HIGHS)
 
     def earliest(self, kwh: Floats, peak_kwh: float) -> list[Floats]:
-        """Of the pools' best plans beside these charges, the one nearest to charging on arrival."""
+        """Of the pools' best plans beside these sessions, the one nearest to charging on arrival."""
         if not sum(self._lengths):
             return [np.zeros(0) for _ in self._pools]
         energy = self.energy(kwh, peak_kwh)

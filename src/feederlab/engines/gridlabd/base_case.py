@@ -1,7 +1,7 @@
-"""Runs the working copy once without EVs, before any federation: to prove that it loads, and to learn
-what the planning model and the load forecast need.
+"""The base-case power flow: the working copy without EVs, run once before any federation.
 
-GridLAB-D runs in a child process, since it can crash on a bad model and cannot load a second one.
+It proves that the model loads, and gives what the DSO's network model and the load forecast need. GridLAB-D runs in a
+child process, since it can crash on a bad model and cannot load a second one.
 """
 
 import pickle
@@ -36,16 +36,16 @@ def survey_feeder(
 
     `timeout_s` is the longest that loading, or any one step, may take. `case` says in an error what was solved.
     """
-    first = _survey_once(copy, calendar, driven_kva, timeout_s, case)
+    first = _solve_once(copy, calendar, driven_kva, timeout_s, case)
     if spreads_alike(copy.layout, first.layout):
         return first
-    # A run puts a meter's power on its live phases only, so the survey must too.
+    # A run puts a meter's power on its live phases only, so the base case must too.
     kept = copy.layout.indices(meter.name for meter in first.layout.meters)
-    second = _survey_once(replace(copy, layout=first.layout), calendar, driven_kva[:, kept], timeout_s, case)
+    second = _solve_once(replace(copy, layout=first.layout), calendar, driven_kva[:, kept], timeout_s, case)
     return replace(second, cut_off=first.cut_off)
 
 
-def _survey_once(
+def _solve_once(
     copy: WorkingCopy, calendar: Calendar, driven_kva: Complexes, timeout_s: float, case: str
 ) -> BaseCaseFlow:
     with tempfile.TemporaryDirectory(prefix="feederlab-") as name:

@@ -1,4 +1,4 @@
-"""The child process of `survey`."""
+"""The child process that solves the base-case power flow for `base_case`."""
 
 import faulthandler
 import pickle
@@ -35,7 +35,7 @@ class BaseCaseJob:
     ratings: Ratings
 
 
-def _survey(job: BaseCaseJob, folder: Path) -> BaseCaseFlow:
+def _solve_base_case(job: BaseCaseJob, folder: Path) -> BaseCaseFlow:
     faulthandler.dump_traceback_later(job.timeout_s, exit=True)  # works while the engine holds the interpreter
     engine = GridlabdInstance(folder)
     layout, corrected = with_bases(job.layout, engine, job.wiring)
@@ -57,7 +57,7 @@ def _survey(job: BaseCaseJob, folder: Path) -> BaseCaseFlow:
         circuit = circuit.keeping(is_live, is_rated_live)
     if not is_live.any():
         raise RunError("every load is cut off from the source")
-    live_layout = _keep_rated(_keep_channels(layout, is_live), is_rated_live)
+    live_layout = _keep_rated(_keep_meter_phases(layout, is_live), is_rated_live)
     for driven_kva in job.driven_kva[1:] if spreads_alike(layout, live_layout) else ():
         faulthandler.dump_traceback_later(job.timeout_s, exit=True)
         readings.append(simulator.solve(driven_kva))
@@ -74,7 +74,7 @@ def _survey(job: BaseCaseJob, folder: Path) -> BaseCaseFlow:
         unsupported=unsupported,
         corrected_nominals=corrected,
         head_voltage_pu=np.array([step.head_voltage_pu for step in readings]),
-        cut_off=list(dict.fromkeys(layout.channels[channel][0].name for channel in np.flatnonzero(~is_live))),
+        cut_off=list(dict.fromkeys(layout.channels[meter_phase][0].name for meter_phase in np.flatnonzero(~is_live))),
     )
 
 
@@ -88,7 +88,7 @@ def _read_settings(engine: GridlabdInstance, settings: list[Setting]) -> list[fl
     return [setting.value(engine.text(setting.object_name, setting.property_name)) for setting in settings]
 
 
-def _keep_channels(layout: Layout, kept: Bools) -> Layout:
+def _keep_meter_phases(layout: Layout, kept: Bools) -> Layout:
     flags = iter(kept)
     meters = [replace(meter, phases=tuple(p for p in meter.phases if next(flags))) for meter in layout.meters]
     return replace(layout, meters=tuple(meter for meter in meters if meter.phases))
@@ -106,7 +106,7 @@ def main(job_file: Path, answer_file: Path) -> None:
     die_with_parent()
     outcome: BaseCaseFlow | RunError
     try:
-        outcome = _survey(pickle.loads(job_file.read_bytes()), job_file.parent)
+        outcome = _solve_base_case(pickle.loads(job_file.read_bytes()), job_file.parent)
     except RunError as error:
         outcome = error
     answer_file.write_bytes(pickle.dumps(outcome))

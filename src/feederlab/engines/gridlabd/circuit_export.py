@@ -55,7 +55,7 @@ class Setting:
 
 
 class UnsupportedError(Exception):
-    """The feeder has something that the planning model cannot represent."""
+    """The feeder has something that the DSO's network model cannot represent."""
 
 
 class CircuitExporter:
@@ -85,9 +85,9 @@ class CircuitExporter:
                 raise UnsupportedError(f"the {link.kind} {link.name!r}")
         for name in self._wiring.capacitors:
             self._add_capacitor(name)
-        channels: _EntryList = [
-            (channel, self._terminal(meter.bus, wire), sign, FIXED)
-            for channel, (meter, phase) in enumerate(layout.channels)
+        meter_phases: _EntryList = [
+            (meter_phase, self._terminal(meter.bus, wire), sign, FIXED)
+            for meter_phase, (meter, phase) in enumerate(layout.channels)
             for wire, sign in terminals(phase)
         ]
         source_v = np.full(len(self._terminals), np.nan, dtype=np.complex128)
@@ -97,7 +97,9 @@ class CircuitExporter:
         loadings = self._loadings(layout, source_v)
         incidence, impedance, shunt = map(_entries, (self._incidence, self._impedance, self._shunt))
         bus_of_terminal = np.unique([bus for bus, _ in self._terminals], return_inverse=True)[1]
-        return Circuit(source_v, incidence, impedance, shunt, _entries(channels), _entries(loadings), bus_of_terminal)
+        return Circuit(
+            source_v, incidence, impedance, shunt, _entries(meter_phases), _entries(loadings), bus_of_terminal
+        )
 
     def _loadings(self, layout: Layout, source_v: Complexes) -> _EntryList:
         entries: _EntryList = []

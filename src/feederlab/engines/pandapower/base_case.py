@@ -49,12 +49,12 @@ def survey_net(copy: NetCopy, calendar: Calendar, driven_kva: Complexes) -> Base
     """Solve a step for each row of `driven_kva`, which has a column per meter of `copy.layout`."""
     try:
         with refusals(copy.net.place):
-            return _survey(copy, calendar, driven_kva)
+            return _solve_base_case(copy, calendar, driven_kva)
     except RunError as error:
         raise RunError(f"{Path(copy.net.name).name}, without EVs: {error}") from error
 
 
-def _survey(copy: NetCopy, calendar: Calendar, driven_kva: Complexes) -> BaseCaseFlow:
+def _solve_base_case(copy: NetCopy, calendar: Calendar, driven_kva: Complexes) -> BaseCaseFlow:
     net = copy.net
     meters = copy.layout.meters
     is_live = NetSimulator(net, copy.layout, calendar).solve(driven_kva[0]).voltage_pu >= DEAD_PU
@@ -93,9 +93,9 @@ def export_circuit(net: Net, layout: Layout, load_kva: Complexes) -> BalancedCir
     bus_of = net.index_of("bus")
     nodes = np.arange(len(case["bus"]))
     base_kva = 1e3 * float(case["baseMVA"])
-    node_of_channel = np.asarray(node_of_bus[[bus_of[meter.name] for meter in layout.meters]], dtype=np.int64)
+    node_of_meter_phase = np.asarray(node_of_bus[[bus_of[meter.name] for meter in layout.meters]], dtype=np.int64)
     metered_kva = np.zeros(len(nodes), dtype=np.complex128)
-    np.add.at(metered_kva, node_of_channel, load_kva)
+    np.add.at(metered_kva, node_of_meter_phase, load_kva)
     drawn_kva = 1e3 * (case["bus"][:, _PD] + 1j * case["bus"][:, _QD])
     source_buses = [bus for name in ("ext_grid", "gen") for bus in tables[name]["bus"][tables[name]["in_service"]]]
     is_source = np.isin(nodes, node_of_bus[source_buses])
@@ -107,7 +107,7 @@ def export_circuit(net: Net, layout: Layout, load_kva: Complexes) -> BalancedCir
         is_source=is_source,
         fixed_injection_pu=case["Sbus"] + metered_kva / base_kva,
         unmetered_at_sources_kva=complex((drawn_kva - metered_kva)[is_source].sum()),
-        node_of_channel=node_of_channel,
+        node_of_channel=node_of_meter_phase,
         base_load_kva=load_kva,
         base_voltage_pu=np.array(case["V"]),
         head_rating_kva=sum(asset.rating for asset in layout.assets if asset.kind == "head"),

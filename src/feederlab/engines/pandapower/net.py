@@ -45,7 +45,7 @@ TEST_CASES = (
 """The nets that ship with pandapower and that a study may name."""
 NET_FILE = "net.json"
 BALANCED = "ABC"
-"""A bus's one channel."""
+"""A bus's one meter phase."""
 
 _METERED_SIGNS = {"load": 1, "sgen": -1, "storage": 1}
 _REFUSED = ("dcline", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "bus_dc")

@@ -1,4 +1,4 @@
-"""Which column of a table of charging records holds what."""
+"""Which column of a table of charging sessions holds what."""
 
 import re
 from collections.abc import Callable, Mapping

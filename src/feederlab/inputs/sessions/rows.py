@@ -1,4 +1,4 @@
-"""What each row of a table of charging records says, and the record that it makes."""
+"""What each row of a table of measured charging sessions says, and the session that it makes."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _NOTED_MISMATCH = 0.05
 
 
 class UnusableRowError(Exception):
-    """A row that makes no record. Rows are counted by `kind`."""
+    """A row that makes no session. Rows are counted by `kind`."""
 
     def __init__(self, kind: str, detail: str = "") -> None:
         super().__init__(f"{kind} ({detail})" if detail else kind)
@@ -84,7 +84,7 @@ def read_rows(found: RecordTable, source: RecordSource, request: Request) -> lis
 
 
 class RecordMaker:
-    """Turns rows into records, and keeps count of what it had to adjust."""
+    """Turns rows into sessions, and keeps count of what it had to adjust."""
 
     def __init__(self, source: RecordSource) -> None:
         self.source = source
@@ -168,5 +168,5 @@ def _check_values(row: Row) -> None:
         raise UnusableRowError("unreadable sequence", repr(row.sequence.text[:60]))
     if row.sequence.kw is not None and row.sequence.kw.min() < 0:
         raise UnusableRowError("negative power", f"{row.sequence.kw.min():g} kW in its sequence")
-    if row.site == "":  # which would otherwise give the stay to every site
+    if row.site == "":  # which would otherwise give the session to every site
         raise UnusableRowError("no site")

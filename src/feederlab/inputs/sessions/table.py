@@ -47,13 +47,13 @@ def read_record_table(source: RecordSource, request: Request) -> RecordTable:
     def most_roles(grid: Grid) -> int:
         return max(roles_by_row(grid))
 
-    def holds_records(grid: Grid) -> bool:
+    def holds_sessions(grid: Grid) -> bool:
         return most_roles(grid) >= _NEEDED_ROLES
 
-    grid = find_grid(data, request, holds_records)
-    if grid.delimiter is not None and not holds_records(grid):
+    grid = find_grid(data, request, holds_sessions)
+    if grid.delimiter is not None and not holds_sessions(grid):
         # The semicolons within sequences can pass for the delimiter.
-        others = (find_grid(data, request, holds_records, mark) for mark in _DELIMITERS if mark != grid.delimiter)
+        others = (find_grid(data, request, holds_sessions, mark) for mark in _DELIMITERS if mark != grid.delimiter)
         grid = max(grid, *others, key=most_roles)
     counts = roles_by_row(grid)
     table = table_below(grid, counts.index(max(counts)), request)
@@ -67,7 +67,7 @@ def is_json(data: bytes) -> bool:
 
 
 def read_json(data: bytes, path: Path, request: Request) -> tuple[Table, list[object]]:
-    """A row for each record, whose line is its number, and each record's series of currents or None."""
+    """A row for each session, whose line is its number, and each session's series of currents or None."""
     if request.source.sheet is not None:
         raise InputError.at(Place(path), f"{request.setting('sheet')} is set, but this is not a workbook")
     encoding = request.source.encoding
@@ -79,7 +79,7 @@ def read_json(data: bytes, path: Path, request: Request) -> tuple[Table, list[ob
     if not keys:
         raise InputError.at(Place(path), "there are no records in this file")
     limits.require_within(len(items) * len(keys), limits.CELLS, "cells", Place(path))
-    # The last cell keeps an empty record from being taken for a blank row.
+    # The last cell keeps an empty item from being taken for a blank row.
     rows = ([*(_cell(item.get(key)) for key in keys), "."] for item in [{key: key for key in keys}, *items])
     table = Table.below(replace(grid_from_rows(path, enumerate(rows)), encoding_is_guessed=is_guessed), 0)
     return table, [items[number - 1].get(_CURRENT) for number in table.lines]
@@ -92,7 +92,7 @@ def _parse(content: str, path: Path, request: Request) -> object:
         fault = error
     except (RecursionError, ValueError):
         raise InputError.at(Place(path), "this JSON is nested too deeply, or holds an endless number") from None
-    # The ACN-Data website ends a download after a record and its comma.
+    # The ACN-Data website ends a download after a session and its comma.
     body = content[:-200] + re.sub(r",(?=[\s\]}]*$)", "", content[-200:])
     for closing in ("", "]", "]}", "}"):
         with suppress(ValueError, RecursionError):
@@ -108,7 +108,7 @@ def _parse(content: str, path: Path, request: Request) -> object:
 
 
 def _items(document: object, path: Path, request: Request) -> list[object]:
-    if isinstance(document, list):  # of records, or of the API's pages
+    if isinstance(document, list):  # of sessions, or of the API's pages
         is_page = [isinstance(item, dict) and isinstance(item.get("_items"), list) for item in document]
         return [item for page in document for item in page["_items"]] if all(is_page) else document
     assert isinstance(document, dict)

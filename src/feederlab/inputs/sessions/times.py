@@ -1,4 +1,4 @@
-"""When each charging record begins and ends. A stamp that cannot be read spoils only its own record."""
+"""When each charging session begins and ends. A stamp that cannot be read spoils only its own row."""
 
 import re
 from dataclasses import dataclass

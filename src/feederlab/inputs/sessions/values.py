@@ -132,7 +132,7 @@ def cut(progress: Progress, stay_s: int) -> Progress:
 
 
 def from_done(done_s: int, stay_s: int, kwh: float, max_kw: float) -> Progress:
-    """Steady power until `done_s` after arrival, or nothing if the stay or the charger rules that out."""
+    """Steady power until `done_s` after arrival, or nothing if the session or the charger rules that out."""
     end_s = min(done_s, stay_s)
     is_plausible = 0 < done_s <= stay_s + _DONE_LATE_S and kwh * 3600 / end_s <= max_kw * (1 + 1e-9)
     return ((0, 0.0), (end_s, kwh)) if is_plausible else ()

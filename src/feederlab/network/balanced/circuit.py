@@ -32,7 +32,7 @@ class BalancedCircuit:
     unmetered_at_sources_kva: complex
     node_of_channel: Ints
     base_load_kva: Complexes
-    """Per channel, in the base case."""
+    """Per meter phase, in the base case."""
     base_voltage_pu: Complexes
     """The base case's solution, which also gives the set points."""
     head_rating_kva: float

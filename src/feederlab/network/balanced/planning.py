@@ -53,17 +53,17 @@ class BalancedModel:
     def loading_per_kw(self, load_kva: Complexes, volts: Complexes | None, rated: Ints) -> Floats:
         circuit, solved = self._circuit, None if volts is None else self._at_nodes(load_kva, volts)
         voltage = self._base_case if solved is None else solved
-        turn = np.exp(-1j * np.angle(self._flows(load_kva, solved)[np.arange(len(rated)), rated]))[:, None]
+        rotation = np.exp(-1j * np.angle(self._flows(load_kva, solved)[np.arange(len(rated)), rated]))[:, None]
         # Each loading changes by the real part of `by_voltage` times the change of the complex voltages.
         is_head, direct = rated < self._rated_heads, np.zeros(load_kva.shape)
         by_voltage = np.empty((len(rated), voltage.shape[1]), dtype=np.complex128)
-        by_voltage[~is_head] = turn[~is_head] * circuit.to_loadings[rated[~is_head] - self._rated_heads].toarray()
+        by_voltage[~is_head] = rotation[~is_head] * circuit.to_loadings[rated[~is_head] - self._rated_heads].toarray()
         if is_head.any():
             at = voltage if solved is None else voltage[is_head]
-            weights = turn[is_head] * circuit.is_source * circuit.base_kva / circuit.head_rating_kva
+            weights = rotation[is_head] * circuit.is_source * circuit.base_kva / circuit.head_rating_kva
             through_currents = (circuit.admittance_pu.T @ np.conj(weights * at).T).T
             by_voltage[is_head] = weights * np.conj(self.power_flow.current(at)) + through_currents
-            direct[is_head] = turn[is_head].real * self._is_at_source / circuit.head_rating_kva
+            direct[is_head] = rotation[is_head].real * self._is_at_source / circuit.head_rating_kva
         along = by_voltage * voltage
         return direct + self._per_kw(voltage, along.real / np.abs(voltage), -along.imag)
 
@@ -82,7 +82,7 @@ class BalancedModel:
         return self.power_flow.solve(self._circuit.fixed_injection_pu + self._injection_pu(load_kva), start)
 
     def _at_nodes(self, load_kva: Complexes, volts: Complexes) -> Complexes:
-        """The whole of a solution, from its channels' part."""
+        """The whole of a solution, from its meter phases' part."""
         if self._has_busless_nodes:
             return self._solve_nodes(load_kva, self._base_case)
         voltage = np.empty((len(volts), self._base_case.shape[1]), dtype=np.complex128)
@@ -92,9 +92,9 @@ class BalancedModel:
     def _from_base_case(self, load_kva: Complexes) -> tuple[Floats, Floats]:
         return self.power_flow.change(self._base_case, self._injection_pu(load_kva - self._circuit.base_load_kva))
 
-    def _voltage_per_kw(self, voltage: Complexes, channels: Ints) -> Floats:
-        by_magnitude = np.zeros((len(channels), voltage.shape[1]))
-        by_magnitude[np.arange(len(channels)), self._node[channels]] = 1
+    def _voltage_per_kw(self, voltage: Complexes, meter_phases: Ints) -> Floats:
+        by_magnitude = np.zeros((len(meter_phases), voltage.shape[1]))
+        by_magnitude[np.arange(len(meter_phases)), self._node[meter_phases]] = 1
         return self._per_kw(voltage, by_magnitude, np.zeros_like(by_magnitude))
 
     def _per_kw(self, voltage: Complexes, by_magnitude: Floats, by_angle: Floats) -> Floats:

@@ -9,8 +9,8 @@ import numpy as np
 from feederlab.core.arrays import Bools, Floats, Ints
 
 _RELAXATION = 1.8
-_ROUND = 8  # iterations between checks
-_MAX_ROUNDS = 25
+_ITERATIONS_PER_CHECK = 8
+_MAX_CHECKS = 25
 _BALANCE, _MAX_STIFFNESS = 0.3, 0.03  # these set the speed, not the answer
 
 
@@ -30,7 +30,7 @@ class L1Path:
         is_zero = (penalties >= np.abs(self._linear[rows])).all(axis=1)
         self._weights[rows[is_zero]] = 0
         left, penalties = rows[~is_zero], penalties[~is_zero]
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(_MAX_CHECKS):
             if not len(left):
                 break
             is_moving = self._advance(left, penalties, tolerance)
@@ -47,7 +47,7 @@ class L1Path:
         gain = _RELAXATION * stiffness / (self._curvatures + stiffness)
         pull = (self._linear[rows] @ self._basis) * gain / stiffness
         point = weights + dual
-        for _ in range(_ROUND):
+        for _ in range(_ITERATIONS_PER_CHECK):
             move = (((weights - dual) @ self._basis) * gain + pull) @ self._basis.T - _RELAXATION * weights
             point += move
             dual = np.minimum(np.maximum(point, -bound), bound)

@@ -12,7 +12,7 @@ _METER_ERROR = 0.02  # of apparent power: the loosest common accuracy class for 
 
 @dataclass(frozen=True)
 class Features:
-    """Regressors as linear combinations of the readings, which are every channel's kW and then every kvar."""
+    """Regressors as linear combinations of the readings, which are every meter phase's kW and then every kvar."""
 
     from_readings: Floats
     """A row per feature. It also shares a feature's weight back out."""
@@ -24,11 +24,11 @@ def published_features(readings: Floats, measured_kva: Complexes) -> Features:
     """Unscaled readings. The first of each set of twins stands for all, and its weight is shared equally."""
     _, is_free = _reactive_parts(measured_kva)
     spread = readings.std(axis=0)
-    channels = len(is_free)
-    sets = _twins(readings, np.concatenate([np.ones(channels, dtype=np.bool_), is_free]))
-    from_readings = np.zeros((len(sets), 2 * channels))
+    meter_phases = len(is_free)
+    sets = _twins(readings, np.concatenate([np.ones(meter_phases, dtype=np.bool_), is_free]))
+    from_readings = np.zeros((len(sets), 2 * meter_phases))
     for row, twins in zip(from_readings, sets, strict=True):
-        heirs = twins[(twins < channels) == (twins[0] < channels)]
+        heirs = twins[(twins < meter_phases) == (twins[0] < meter_phases)]
         row[heirs] = spread[twins[0]] / spread[heirs] / len(heirs)
     return Features(from_readings, np.zeros((0, len(sets))))
 
@@ -39,22 +39,22 @@ def pooled_features(readings: Floats, measured_kva: Complexes) -> Features:
     The scaling makes a set of twins cost the same ridge penalty as its members would.
     """
     kvar_per_kw, is_free = _reactive_parts(measured_kva)
-    channels = len(is_free)
+    meter_phases = len(is_free)
     kw, kvar = np.hsplit(readings, 2)
     parts = np.hstack([kw, kvar - kvar_per_kw * kw])
-    sets = _twins(parts, np.concatenate([np.ones(channels, dtype=np.bool_), is_free]))
-    from_readings, pools = np.zeros((len(sets), 2 * channels)), np.zeros((2, len(sets)))
+    sets = _twins(parts, np.concatenate([np.ones(meter_phases, dtype=np.bool_), is_free]))
+    from_readings, pools = np.zeros((len(sets), 2 * meter_phases)), np.zeros((2, len(sets)))
     for index, twins in enumerate(sets):
-        heirs = twins[(twins < channels) == (twins[0] < channels)]
+        heirs = twins[(twins < meter_phases) == (twins[0] < meter_phases)]
         from_readings[index, heirs] = 1 / np.sqrt(len(heirs))
-        pools[int(twins[0] >= channels), index] = np.sqrt(len(heirs))
-    from_readings[:, :channels] -= from_readings[:, channels:] * kvar_per_kw
+        pools[int(twins[0] >= meter_phases), index] = np.sqrt(len(heirs))
+    from_readings[:, :meter_phases] -= from_readings[:, meter_phases:] * kvar_per_kw
     pools = pools[pools.any(axis=1)]
     return Features(from_readings, pools / np.linalg.norm(pools, axis=1, keepdims=True))
 
 
 def _reactive_parts(measured_kva: Complexes) -> tuple[Floats, Bools]:
-    """Each channel's kvar per kW, and whether its kvar strays from that by more than a meter errs.
+    """Each meter phase's kvar per kW, and whether its kvar strays from that by more than a meter errs.
 
     If not, the weight must go to P: left on Q, it would hide an EV, which draws none, from the estimate.
     """

@@ -52,10 +52,10 @@ def _faults(voltage_pu: Floats, power_kva: Complexes, step_s: int) -> tuple[Bool
 
 
 def _in_long_runs(values: Floats, steps: int) -> Bools:
-    """Where a channel gives the same value that many times running, gaps aside."""
+    """Where a meter phase gives the same value that many times running, gaps aside."""
     found = np.zeros(values.shape, dtype=np.bool_)
-    for channel, series in enumerate(values.T):
+    for meter_phase, series in enumerate(values.T):
         known = np.flatnonzero(~np.isnan(series))
         runs = np.cumsum(np.diff(series[known], prepend=np.nan) != 0)
-        found[known, channel] = np.bincount(runs)[runs] >= steps
+        found[known, meter_phase] = np.bincount(runs)[runs] >= steps
     return found

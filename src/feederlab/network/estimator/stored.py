@@ -24,7 +24,7 @@ from feederlab.network.estimator.model import VoltageEstimator
 Channel = tuple[str, str]
 """A meter's name and a phase."""
 WHOLE_METER = ""
-"""The phase of a channel that has one voltage for the meter, and the sum of its phases' power."""
+"""In place of a phase, for a meter that has one voltage and the sum of its phases' power."""
 FORMAT, VERSION = "feederlab-estimator", 1
 MAX_CHANNELS = 5000
 _MAX_HEADER_BYTES = 2**23
@@ -49,7 +49,7 @@ class StoredEstimator:
     mean_kva: Floats
 
     def on_channels(self, channels: Sequence[Channel], place: Place | None) -> tuple[VoltageEstimator, list[str]]:
-        """The estimator for a study's channels, and notes on those that only one side has."""
+        """The estimator for a study's meter phases, and notes on those that only one side has."""
         return lay_on_channels(self.estimator, self.channels, self.mean_kva, channels, place)
 
     def save(self, path: Path) -> None:
@@ -88,8 +88,8 @@ class StoredEstimator:
             raise InputError.at(place, "is not an estimator from `feederlab learn`, or is damaged or unreadable")
         try:
             with zipfile.ZipFile(path) as archive:
-                channels = _channels(_header(archive), place)
-                size = len(channels)
+                meter_phases = _meter_phases(_header(archive), place)
+                size = len(meter_phases)
                 intercept = _array(archive, "intercept", (size,))
                 per_kw, per_kvar = (_array(archive, name, (size, size)) for name in ("per_kw", "per_kvar"))
                 mean_kva = _array(archive, "mean_kva", (2, size))
@@ -97,7 +97,7 @@ class StoredEstimator:
                 raise ValueError("some of its numbers are not finite")
         except _DAMAGE as error:
             raise InputError.at(place, f"the estimator is damaged ({error}); run `feederlab learn` again") from None
-        return cls(channels, VoltageEstimator(intercept, per_kw, per_kvar), mean_kva)
+        return cls(meter_phases, VoltageEstimator(intercept, per_kw, per_kvar), mean_kva)
 
 
 def is_estimator_file(path: Path) -> bool:
@@ -115,7 +115,7 @@ def _header(archive: zipfile.ZipFile) -> Any:
         return json.loads(member.read(_MAX_HEADER_BYTES))
 
 
-def _channels(header: dict[str, Any], place: Place) -> tuple[Channel, ...]:
+def _meter_phases(header: dict[str, Any], place: Place) -> tuple[Channel, ...]:
     version, listed = header["version"], header.get("channels")
     if type(version) is not int or version < 1:
         raise ValueError("its version is not a positive whole number")
@@ -125,10 +125,10 @@ def _channels(header: dict[str, Any], place: Place) -> tuple[Channel, ...]:
         isinstance(pair, list) and [type(name) for name in pair] == [str, str] for pair in listed
     ):
         raise ValueError("its channels are not pairs of names")
-    channels = tuple((meter, phase) for meter, phase in listed)
-    if not 0 < len(channels) <= MAX_CHANNELS or len(set(channels)) < len(channels):
+    meter_phases = tuple((meter, phase) for meter, phase in listed)
+    if not 0 < len(meter_phases) <= MAX_CHANNELS or len(set(meter_phases)) < len(meter_phases):
         raise ValueError(f"it must name 1 to {MAX_CHANNELS:,} channels, each once")
-    return channels
+    return meter_phases
 
 
 def _array(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...]) -> Floats:
@@ -177,15 +177,17 @@ def lay_on_channels(
 
 
 def _sources(learned: Sequence[Channel], wanted: Sequence[Channel]) -> Ints:
-    """The learned channel for each wanted one, or -1."""
-    index_of = {channel: index for index, channel in enumerate(learned)}
-    learned_phases, wanted_phases = (Counter(meter for meter, _ in channels) for channels in (learned, wanted))
+    """The learned meter phase for each wanted one, or -1."""
+    index_of = {meter_phase: index for index, meter_phase in enumerate(learned)}
+    learned_phases, wanted_phases = (Counter(meter for meter, _ in meter_phases) for meter_phases in (learned, wanted))
     # Utilities label a split-phase service with its primary's phase, where a study says 12.
     whole = {
         meter: index for index, (meter, _) in enumerate(learned) if learned_phases[meter] == wanted_phases[meter] == 1
     }
     whole |= {meter: index for index, (meter, phase) in enumerate(learned) if phase == WHOLE_METER}
-    return np.array([index_of.get(channel, whole.get(channel[0], -1)) for channel in wanted], dtype=np.int64)
+    return np.array(
+        [index_of.get(meter_phase, whole.get(meter_phase[0], -1)) for meter_phase in wanted], dtype=np.int64
+    )
 
 
 def label(channel: Channel) -> str:
@@ -193,6 +195,6 @@ def label(channel: Channel) -> str:
     return repr(meter) if phase == WHOLE_METER else f"{meter!r} phase {phase}"
 
 
-def _some(channels: Iterable[Channel]) -> str:
-    labels = [label(channel) for channel in channels]
+def _some(meter_phases: Iterable[Channel]) -> str:
+    labels = [label(meter_phase) for meter_phase in meter_phases]
     return ", ".join(labels[:3]) + (f" and {len(labels) - 3:,} more" if len(labels) > 3 else "")

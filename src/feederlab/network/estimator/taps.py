@@ -12,7 +12,7 @@ from feederlab.network.estimator.regression import FOLDS, Regression
 from feederlab.network.estimator.ridge import Ridge
 
 _MIN_STEP_PU = 0.003  # about half of a standard regulator's 5/8% tap
-_MIN_CHANNELS, _MIN_SHARE = 3, 0.1
+_MIN_METER_PHASES, _MIN_SHARE = 3, 0.1
 _DEVIATIONS = 5
 _TRIMMED_SHARE, _PASSES = 0.3, 4
 SIGMA_PER_MAD = 1.4826
@@ -84,9 +84,9 @@ def _readings(power_kva: Complexes) -> Floats:
 
 
 def _shared_jumps(changes: Floats) -> Floats:
-    """For each step, the rise that enough channels reach, and in a second row the fall. NaN with too few channels."""
+    """For each step, the rise that enough meter phases reach, and in a second row the fall. NaN with too few."""
     counts = (~np.isnan(changes)).sum(axis=1)
-    rank = np.maximum(_MIN_CHANNELS, np.ceil(_MIN_SHARE * counts)).astype(np.int64)
+    rank = np.maximum(_MIN_METER_PHASES, np.ceil(_MIN_SHARE * counts)).astype(np.int64)
     ordered, steps = np.sort(changes, axis=1), np.flatnonzero(counts >= rank)
     jumps = np.full((2, len(changes)), np.nan)
     jumps[:, steps] = ordered[steps, (counts - rank)[steps]], -ordered[steps, rank[steps] - 1]

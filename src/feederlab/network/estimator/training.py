@@ -11,7 +11,7 @@ from feederlab.network.estimator.gaps import fill_gaps
 from feederlab.network.estimator.model import VoltageEstimator
 
 MIN_READINGS = 24
-"""A channel with fewer voltages to train on is not fitted."""
+"""A meter phase with fewer voltages to train on is not fitted."""
 _MIN_OUTLIER_PU, _OUTLIER_DEVIATIONS = 0.01, 6
 
 
@@ -20,7 +20,7 @@ class Trained:
     estimator: VoltageEstimator
     mean_kva: Complexes
     varying_channels: int
-    """How many channels' power changed in training, and so could have a slope."""
+    """How many meter phases' power changed in training, and so could have a slope."""
     readings: Ints
     """How many voltages each row was fitted on."""
     outliers: int

@@ -25,12 +25,12 @@ class DayOfErrors:
     errors: Floats
     """Measured less modelled levels. Not finite where either is missing."""
     effects: Floats
-    """What the model makes of the load beyond the buildings' forecast."""
+    """What the model makes of the load beyond the forecast of the base load."""
 
 
 @dataclass(frozen=True)
 class Correction:
-    """In terms of the cases seen, which are far fewer than channels times levels."""
+    """In terms of the cases seen, which are far fewer than meter phases times levels."""
 
     gains: Floats
     """For each level, the share by which the model understates the EVs' effect."""

@@ -1,7 +1,7 @@
 """The cheapest charging that holds every limit: Phanivong's thesis, equations 2.9 to 2.13, with further limits.
 
-The thesis writes a row for every channel and step. Few of them ever bind, so here the program starts with none
-and gains a row wherever its solution breaks a limit. For a linear model that reaches the same optimum; for the AC
+The thesis writes a row for every meter phase and step. Few of them ever bind, so here the program starts with none
+and gains a row wherever its solution violates a limit. For a linear model that reaches the same optimum; for the AC
 model the rows are tangents, and the loop is Kelley's cutting-plane method.
 """
 
@@ -21,7 +21,7 @@ TOLERANCE_PU = 1e-6
 _SAME = 1e-9
 _MOST_INWARDS_PU = 5e-4
 _ROWS_PER_STEP = 4
-_MAX_ROUNDS = 200
+_MAX_ITERATIONS = 200
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,8 @@ def dispatch(
     is_todays, is_settled = day.charging.is_active, day.is_settled
     if not is_todays.any():
         return Dispatched(np.zeros_like(day.charging.max_kwh), np.full(len(Limit), np.inf))
-    todays_sites, day = len(day.sites), _with_early_arrivals(day, is_todays)
+    todays_sites = len(day.sites)
+    day = _with_early_arrivals(day, is_todays)
     is_plugged_in = day.charging.is_active
     steps, repeats = _distinct_steps(day, is_plugged_in)
     search = _Search(day, LoadedFeeder(day, model, gauges), steps, repeats, margins, shared_profile)
@@ -78,7 +79,8 @@ class _Search:
         self, day: Day, feeder: LoadedFeeder, steps: Ints, repeats: Ints, margins: Margins | None, shared_profile: bool
     ) -> None:
         self._day, self._feeder, self._steps, self._repeats = day, feeder, steps, repeats
-        self._pools, self.shared_profiles = by_site(day, shared_profile=shared_profile), 0
+        self._pools = by_site(day, shared_profile=shared_profile)
+        self.shared_profiles = 0
         self.ev_kwh = np.zeros_like(day.charging.max_kwh[:, steps])
         self.probed_kwh, self.headroom_pu = feeder.probe(steps, self.ev_kwh)
         least_kwh, most_kwh = (kwh[:, steps] for kwh in day.charging.range_kwh())
@@ -96,25 +98,27 @@ class _Search:
         self.limits = SoftLimits(feeder.gauges, held_pu, best_pu, margins and margins.during(steps), repeats)
 
     def run(self, cut_first: Bools | None = None) -> Bools:
-        """Solve from no rows, or from those of `cut_first` at the latest solution. Gives the steps and gauges cut."""
-        program, progress = self._new_program(), _CutProgress(self.headroom_pu.shape)
+        """Solve from no rows, or from those of `cut_first` at the latest solution. Gives where it cut."""
+        program = self._new_program()
+        progress = _CutProgress(self.headroom_pu.shape)
         self.limits.add_fixed_rows(program, len(self.ev_kwh))
         was_cut = np.zeros(self.headroom_pu.shape, dtype=np.bool_)
         if cut_first is not None:
-            cases, gauges = np.nonzero(cut_first)
-            self._cut(program, cases, gauges, np.zeros(len(cases)))
-        for rounds in range(_MAX_ROUNDS):
+            cases, constraints = np.nonzero(cut_first)
+            self._cut(program, cases, constraints, np.zeros(len(cases)))
+        for iteration in range(_MAX_ITERATIONS):
             before_kwh = self.ev_kwh
             self.ev_kwh, allowances = program.solve()
             moved = (self.ev_kwh != before_kwh).any(axis=0)
             probe = self._feeder.probe(self._steps[moved], self.ev_kwh[:, moved])
             self.probed_kwh[:, moved], self.headroom_pu[moved] = probe
             excess_pu = self.limits.excess_pu(self.headroom_pu, allowances)
-            cases, gauges = _deepest(excess_pu, rounds)
+            cases, constraints = _deepest(excess_pu, iteration)
             if not len(cases):
                 break
-            self._cut(program, cases, gauges, progress.inwards_pu(cases, gauges, excess_pu[cases, gauges]))
-            was_cut[cases, gauges] = True
+            inwards_pu = progress.inwards_pu(cases, constraints, excess_pu[cases, constraints])
+            self._cut(program, cases, constraints, inwards_pu)
+            was_cut[cases, constraints] = True
             if program.is_too_large and self._pool_sites():
                 return self.run(cut_first)
         return was_cut
@@ -126,8 +130,13 @@ class _Search:
     def _new_program(self) -> DispatchProgram:
         charging, steps, limits = self._day.charging, self._steps, self.limits
         return DispatchProgram(
-            *(self._day.price_per_kwh[steps], charging.max_kwh[:, steps], charging.wanted_kwh, self._repeats),
-            *(self._pools.group_of_site, limits.stages, limits.max_allowances),
+            self._day.price_per_kwh[steps],
+            charging.max_kwh[:, steps],
+            charging.wanted_kwh,
+            self._repeats,
+            self._pools.group_of_site,
+            limits.stages,
+            limits.max_allowances,
             {row: devices.program for row, devices in charging.devices.items()},
             self._pools.scale_of_site,
         )
@@ -139,22 +148,22 @@ class _Search:
         day, max_kwh = self._day, self._day.charging.max_kwh[:, self._steps]
         shares = np.minimum(day.charging.wanted_kwh / np.maximum(max_kwh @ self._repeats, _SAME), 1)
         headroom_pu = self._feeder.probe(self._steps, shares[:, None] * max_kwh)[1] + self.limits.deficit_pu
-        room_pu = np.full(len(day.layout.meters), np.inf)
-        np.fmin.at(room_pu, day.layout.meter_of_channel, headroom_pu[:, : len(day.layout.channels)].min(axis=0))
-        pools = by_weakness(day, room_pu[day.meter_of_site])
+        least_pu = np.full(len(day.layout.meters), np.inf)
+        np.fmin.at(least_pu, day.layout.meter_of_channel, headroom_pu[:, : len(day.layout.channels)].min(axis=0))
+        pools = by_weakness(day, least_pu[day.meter_of_site])
         if 2 * pools.count <= self._pools.count:
             self._pools, self.shared_profiles = pools, pools.count
         return bool(self.shared_profiles)
 
-    def _cut(self, program: DispatchProgram, cases: Ints, gauges: Ints, inwards_pu: Floats) -> None:
+    def _cut(self, program: DispatchProgram, cases: Ints, constraints: Ints, inwards_pu: Floats) -> None:
         at_kwh = self.probed_kwh[:, cases]
-        slopes = self._feeder.slopes_pu_per_kwh(self._steps[cases], at_kwh, gauges)
-        intercepts_pu = self.headroom_pu[cases, gauges] - inwards_pu - (slopes * at_kwh.T).sum(axis=1)
-        self.limits.add_rows(program, cases, gauges, intercepts_pu, slopes)
+        slopes = self._feeder.slopes_pu_per_kwh(self._steps[cases], at_kwh, constraints)
+        intercepts_pu = self.headroom_pu[cases, constraints] - inwards_pu - (slopes * at_kwh.T).sum(axis=1)
+        self.limits.add_rows(program, cases, constraints, intercepts_pu, slopes)
 
 
 def _with_early_arrivals(day: Day, is_todays: Bools) -> Day:
-    """Add, as further sites, tomorrow's daytime stays that overlap tonight's, so that those leave room for them."""
+    """Add, as further sites, tomorrow's daytime sessions that overlap tonight's, to leave headroom for them."""
     if day.tomorrow is None:
         return day
     today, tomorrow = day.charging, day.tomorrow
@@ -190,12 +199,12 @@ def _distinct_steps(day: Day, is_plugged_in: Bools) -> tuple[Ints, Ints]:
     return firsts[is_plugged_in[firsts]], lengths[is_plugged_in[firsts]]
 
 
-def _deepest(excess_pu: Floats, rounds: int) -> tuple[Ints, Ints]:
-    """The case and the gauge of each case's deepest violations.
+def _deepest(excess_pu: Floats, iteration: int) -> tuple[Ints, Ints]:
+    """The case and the constraint of each case's deepest violations.
 
-    A few at first, since neighbours sag together; more each round, since service transformers sag one by one.
+    A few at first, since neighbours sag together; more in each iteration, since service transformers sag one by one.
     """
-    ranked = np.argsort(-excess_pu, axis=1, kind="stable")[:, : _ROWS_PER_STEP * (rounds + 1)]
+    ranked = np.argsort(-excess_pu, axis=1, kind="stable")[:, : _ROWS_PER_STEP * (iteration + 1)]
     cases, ranks = np.nonzero(np.take_along_axis(excess_pu, ranked, axis=1) > TOLERANCE_PU)
     return cases, ranked[cases, ranks]
 
@@ -203,16 +212,17 @@ def _deepest(excess_pu: Floats, rounds: int) -> tuple[Ints, Ints]:
 class _CutProgress:
     """With hundreds of sites, tangents alone close in very slowly.
 
-    Once two cuts in a row have failed to halve a gauge's excess, its next cuts are moved inwards by twice that
-    excess. This gives up a sliver of room, and ends the search. A linear model never needs a second cut.
+    Once two cuts in a row have failed to halve a constraint's excess, its next cuts are moved inwards by twice that
+    excess. This gives up a sliver of headroom, and ends the search. A linear model never needs a second cut.
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._last_excess_pu, self._slow_cuts = np.full(shape, np.inf), np.zeros(shape, dtype=np.int64)
 
-    def inwards_pu(self, cases: Ints, gauges: Ints, excess_pu: Floats) -> Floats:
-        slow_cuts = self._slow_cuts[cases, gauges]
-        was_slow = excess_pu > self._last_excess_pu[cases, gauges] / 2
+    def inwards_pu(self, cases: Ints, constraints: Ints, excess_pu: Floats) -> Floats:
+        slow_cuts = self._slow_cuts[cases, constraints]
+        was_slow = excess_pu > self._last_excess_pu[cases, constraints] / 2
         slow_cuts = np.where(was_slow | (slow_cuts >= 2), slow_cuts + 1, 0)
-        self._slow_cuts[cases, gauges], self._last_excess_pu[cases, gauges] = slow_cuts, excess_pu
+        self._slow_cuts[cases, constraints] = slow_cuts
+        self._last_excess_pu[cases, constraints] = excess_pu
         return np.where(slow_cuts >= 2, np.minimum(2 * excess_pu, _MOST_INWARDS_PU), 0)

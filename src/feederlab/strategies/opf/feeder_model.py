@@ -10,18 +10,18 @@ from feederlab.network.constraints import Limit, NetworkConstraints
 from feederlab.strategies.base import Day
 
 _MAX_HALVINGS = 30
-_MENDING_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
-"""Of the chargers' full power: where to look for charging that brings a gauge back within its limit."""
+_RELIEVING_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
+"""Of the chargers' full power: where to look for charging that brings a constraint back within its limit."""
 
 
 class FeederModel(Protocol):
-    """Both methods take cases: a step of the day, and a row of `load_kva` with each channel's load."""
+    """Both methods take cases: a step of the day, and a row of `load_kva` with each meter phase's load."""
 
     def levels(self, steps: Ints, load_kva: Complexes) -> Floats:
-        """As in `network.gauges`. A case with no solution is a row of NaN."""
+        """As in `network.constraints`. A case with no solution is a row of NaN."""
 
     def slopes_per_kw(self, steps: Ints, load_kva: Complexes, columns: Ints) -> Floats:
-        """The derivative of one level in each case, by every channel's real power."""
+        """The derivative of one level in each case, by every meter phase's real power."""
 
 
 class LoadedFeeder:
@@ -44,11 +44,14 @@ class LoadedFeeder:
         raise RunError(f"at {time}, the feeder cannot carry its load even without EVs")
 
     def best_headroom_pu(self, steps: Ints, max_kwh: Floats, without_evs_pu: Floats) -> Floats:
-        """The most headroom that charging gives each gauge, in the steps that break a limit without EVs."""
-        best_pu, is_broken = without_evs_pu.copy(), (without_evs_pu < 0).any(axis=1)
-        for share in _MENDING_SHARES if is_broken.any() else ():
-            found_pu = self._headroom_pu(steps[is_broken], share * max_kwh[:, is_broken])
-            best_pu[is_broken] = np.fmax(best_pu[is_broken], found_pu)
+        """The most headroom that charging gives each constraint, in the steps that violate a limit without EVs."""
+        best_pu = without_evs_pu.copy()
+        is_violated = (without_evs_pu < 0).any(axis=1)
+        if not is_violated.any():
+            return best_pu
+        for share in _RELIEVING_SHARES:
+            found_pu = self._headroom_pu(steps[is_violated], share * max_kwh[:, is_violated])
+            best_pu[is_violated] = np.fmax(best_pu[is_violated], found_pu)
         return best_pu
 
     def bystanders(self, steps: Ints, max_kwh: Floats, without_evs_pu: Floats) -> Bools:
@@ -57,7 +60,8 @@ class LoadedFeeder:
         if not is_overloaded.any():
             return np.asarray(is_overloaded)
         before, after = (
-            self._model.levels(steps, self._day.load_kva(steps, share * max_kwh)) for share in (0, _MENDING_SHARES[-1])
+            self._model.levels(steps, self._day.load_kva(steps, share * max_kwh))
+            for share in (0, _RELIEVING_SHARES[-1])
         )
         with np.errstate(invalid="ignore", divide="ignore"):
             change = np.abs(after / before - 1)
@@ -66,8 +70,8 @@ class LoadedFeeder:
 
     def slopes_pu_per_kwh(self, steps: Ints, ev_kwh: Floats, gauges: Ints) -> Floats:
         day = self._day
-        per_channel = self._model.slopes_per_kw(steps, day.load_kva(steps, ev_kwh), self.gauges.column[gauges])
-        per_site = day.layout.total(per_channel * day.layout.share_of_channel)[:, day.meter_of_site]
+        per_meter_phase = self._model.slopes_per_kw(steps, day.load_kva(steps, ev_kwh), self.gauges.column[gauges])
+        per_site = day.layout.total(per_meter_phase * day.layout.share_of_channel)[:, day.meter_of_site]
         return np.asarray(per_site * self.gauges.pu_per_level[gauges, None] / day.calendar.step_h)
 
     def _headroom_pu(self, steps: Ints, ev_kwh: Floats) -> Floats:

@@ -1,11 +1,11 @@
-"""How the limits give way, and in what order, where no schedule holds them all.
+"""Which limits are violated, and by how much, where no schedule holds them all.
 
-A gauge's *deficit* is how far it is outside its limit without EVs. The dispatch minimises, in turn:
+A network constraint's *deficit* is how far it is outside its limit without EVs. The dispatch minimises, in order:
 
 1. for each limit, the deepest violation, and then the sum over steps of the deepest that EVs add. A deficit counts
    towards the first only, or else one weak customer would let the EVs pull all others down just as far;
-2. the sum over steps of what is left of the deficits that charging can mend, as with overvoltage from PV;
-3. the largest share that it gives up of any of the guard's margins, and then the sum of those shares;
+2. the sum over steps of what is left of the deficits that charging can relieve, as with overvoltage from PV;
+3. the largest share that it gives up of any of the margins of constraint tightening, and then the sum of those shares;
 4. the cost.
 """
 
@@ -20,12 +20,12 @@ from feederlab.strategies.opf.dispatch_program import DispatchProgram
 
 @dataclass(frozen=True)
 class Margins:
-    """How far inside its limit each gauge should stay. Its *room* is the headroom that it has without EVs."""
+    """How far inside its limit each constraint should stay. Headroom here is what it has without EVs."""
 
     by_limit_pu: Floats
-    """It never takes more than half of the room, so an infinite one allows for EVs doing twice what the model says."""
+    """It never takes over half of the headroom, so an infinite one allows for EVs doing twice what the model says."""
     explored_pu: Floats
-    """The most of each gauge's room that earlier plans have used. Of the rest, a plan may use half."""
+    """The most of each constraint's headroom that earlier plans have used. Of the rest, a plan may use half."""
     widening: Floats
     """A factor on `by_limit_pu`, for each step."""
 
@@ -43,9 +43,9 @@ class _Rule:
 
 
 class SoftLimits:
-    """Arrays have a row per step and a column per gauge. `best_pu` is the most headroom that charging can give.
+    """Arrays have a row per step and a column per constraint. `best_pu` is the most headroom that charging can give.
 
-    A gauge with an infinite deficit is not held at all.
+    A constraint with an infinite deficit is not held at all.
     """
 
     def __init__(
@@ -62,10 +62,10 @@ class SoftLimits:
         self.can_mend = (without_evs_pu < 0) & np.isfinite(without_evs_pu) & (best_pu >= 0)
         margin_pu = none = np.zeros_like(without_evs_pu)
         if margins:
-            room_pu = np.where(self.can_mend, best_pu, np.nan_to_num(without_evs_pu, posinf=0, neginf=0))
+            headroom_pu = np.where(self.can_mend, best_pu, np.nan_to_num(without_evs_pu, posinf=0, neginf=0))
             wanted_pu = margins.widening[:, None] * margins.by_limit_pu[gauges.limit]
-            unexplored_pu = np.where(self.can_mend, 0, room_pu - margins.explored_pu)
-            margin_pu = np.maximum(np.clip(room_pu / 2, 0, wanted_pu), unexplored_pu / 2)
+            unexplored_pu = np.where(self.can_mend, 0, headroom_pu - margins.explored_pu)
+            margin_pu = np.maximum(np.clip(headroom_pu / 2, 0, wanted_pu), unexplored_pu / 2)
         self._has_margins = bool(margin_pu.any())
 
         deepest = np.arange(limits)
@@ -81,7 +81,7 @@ class SoftLimits:
         self.stages[-3, left] = repeats
         self.stages[-2, self._most_given_up] = self.stages[-1, self._given_up] = 1
 
-        # Overvoltage that cannot be mended is not worth shaving at any price.
+        # Overvoltage that cannot be relieved is not worth shaving at any price.
         is_deep = ~self.can_mend & np.isfinite(self.deficit_pu) & (gauges.limit != Limit.OVERVOLTAGE)
         self._rules = [
             _Rule(self.deficit_pu, added[:, gauges.limit], np.where(self.can_mend, 0, margin_pu)),
@@ -96,7 +96,7 @@ class SoftLimits:
             program.add_headroom_rows(np.zeros(len(Limit), dtype=np.int64), 0 * ones, no_slopes, allowed)
 
     def excess_pu(self, headroom_pu: Floats, allowances: Floats) -> Floats:
-        """How far each gauge is beyond what those allowances let it be."""
+        """How far each constraint is beyond what those allowances let it be."""
         kept = 1 - allowances[self._given_up][self._limit]
         needed_pu = [kept * rule.margin_pu - rule.offset_pu - allowances[rule.allowance] for rule in self._rules]
         return np.asarray(np.max(needed_pu, axis=0) - headroom_pu)
@@ -104,7 +104,7 @@ class SoftLimits:
     def add_rows(
         self, program: DispatchProgram, steps: Ints, gauges: Ints, intercepts_pu: Floats, slopes_pu_per_kwh: Floats
     ) -> None:
-        """Hold a line through each of those gauges' headroom to every rule."""
+        """Hold a line through each of those constraints' headroom to every rule."""
         for rule in self._rules:
             rows = np.isfinite(rule.offset_pu[steps, gauges])
             at = steps[rows], gauges[rows]

@@ -1,9 +1,9 @@
-"""Keeps a dispatch safe from its own model, with nothing but the readings of the days that have passed.
+"""Constraint tightening: keeps a dispatch safe from its own model, with nothing but the readings of past days.
 
-It corrects the model by its errors so far. And it notes each day's *miss*: how much less headroom the meters showed
-than the plan expected. The margin is the one-sided prediction bound of those misses, by Student's t. That bound is
-infinite at first and shrinks with the evidence, but it says nothing of loads unlike those seen. So it widens with
-a step's leverage in the correction, and a plan may use only half of the room that no earlier plan has used.
+It corrects the model by its errors so far. And it notes each day's *prediction error*: how much less headroom the
+meters showed than the plan expected. The margin is the one-sided prediction bound of those errors, by Student's t.
+That bound is infinite at first and shrinks with the evidence, but it says nothing of loads unlike those seen. So it
+widens with a step's leverage in the correction, and a plan may use only half of the headroom that no earlier plan has.
 """
 
 from collections import deque
@@ -46,7 +46,7 @@ class ConstraintTightening:
     def __init__(self, risk: float) -> None:
         self._risk = risk
         self._errors: deque[DayOfErrors] = deque(maxlen=_DAYS_KEPT)
-        self._misses_pu: deque[Floats] = deque(maxlen=_DAYS_KEPT)
+        self._prediction_errors_pu: deque[Floats] = deque(maxlen=_DAYS_KEPT)
         self._leverages: deque[float] = deque(maxlen=_DAYS_KEPT)
         self._used_pu: deque[Floats] = deque(maxlen=_DAYS_KEPT)
         self._correction: Correction | None = None
@@ -59,16 +59,18 @@ class ConstraintTightening:
 
     def margins_pu(self) -> Floats:
         """For each `Limit`, in a step like those seen."""
-        misses_pu = np.array(self._misses_pu).reshape(-1, len(Limit)).T
-        bounds_pu = [prediction_bound(_telling(misses[np.isfinite(misses)]), self._risk) for misses in misses_pu]
+        errors_pu = np.array(self._prediction_errors_pu).reshape(-1, len(Limit)).T
+        bounds_pu = [prediction_bound(_telling(errors[np.isfinite(errors)]), self._risk) for errors in errors_pu]
         return np.maximum(bounds_pu, 0)
 
     def solve(
         self, day: Day, model: FeederModel, solve: Callable[[Day, FeederModel, Margins], Dispatched]
     ) -> Dispatched:
         """Solve again, with wider margins, wherever the schedule leads to loads unlike those seen."""
-        steps, gauges, model = np.arange(len(day.building_kva)), day.gauges, self.corrected(day, model)
-        explored_pu = np.max([np.zeros(len(gauges.limit)), *self._used_pu], axis=0)
+        steps = np.arange(len(day.building_kva))
+        constraints = day.gauges
+        model = self.corrected(day, model)
+        explored_pu = np.max([np.zeros(len(constraints.limit)), *self._used_pu], axis=0)
         margins = Margins(self.margins_pu(), explored_pu, np.ones(len(steps)))
         for _ in range(_MAX_SOLUTIONS):
             dispatched = solve(day, model, margins)
@@ -77,7 +79,7 @@ class ConstraintTightening:
             load_kva = day.load_kva(steps, dispatched.schedule_kwh)
             needed = np.sqrt((1 + self._correction.leverage(load_kva)) / (1 + np.median(self._leverages)))
             is_novel = (needed > _NOVEL * margins.widening) & dispatched.schedule_kwh.any(axis=0)
-            least_pu = gauges.least_pu(gauges.headroom_pu(model.levels(steps[is_novel], load_kva[is_novel])))
+            least_pu = constraints.least_pu(constraints.headroom_pu(model.levels(steps[is_novel], load_kva[is_novel])))
             if not (least_pu < needed[is_novel, None] * np.nan_to_num(margins.by_limit_pu, posinf=0)).any():
                 break
             margins = replace(margins, widening=np.where(is_novel, needed, margins.widening))
@@ -94,9 +96,10 @@ class ConstraintTightening:
 
     def learn(self, yesterday: MeterHistory) -> None:
         assert self._expected
-        expected, levels = self._expected, as_levels(yesterday.voltage_pu, yesterday.loading_pu)
-        if self._correction:  # the misses of the bare model say nothing of the corrected one
-            self._misses_pu.append(_misses_pu(expected, levels))
+        expected = self._expected
+        levels = as_levels(yesterday.voltage_pu, yesterday.loading_pu)
+        if self._correction:  # the prediction errors of the bare model say nothing of the corrected one
+            self._prediction_errors_pu.append(_prediction_errors_pu(expected, levels))
         steps = _spread_out(len(levels))
         load_kva = fill_gaps(yesterday.power_kva)[steps]
         modelled, without_evs = (
@@ -105,12 +108,12 @@ class ConstraintTightening:
         with np.errstate(invalid="ignore"):
             self._errors.append(DayOfErrors(load_kva, levels[steps] - modelled, effects_of(modelled, without_evs)))
         self._correction = fit_correction(self._errors)
-        self._used_pu.append(_room_used_pu(self.corrected(expected.day, expected.model), expected))
+        self._used_pu.append(_headroom_used_pu(self.corrected(expected.day, expected.model), expected))
 
 
 def prediction_bound(samples: Floats, risk: float) -> float:
     """What one more sample from the same normal distribution exceeds with probability `risk`."""
-    from scipy.special import stdtrit  # here, to spare unguarded strategies the import
+    from scipy.special import stdtrit  # here, to spare strategies without margins the import
 
     count = len(samples)
     if count < 2:
@@ -118,28 +121,28 @@ def prediction_bound(samples: Floats, risk: float) -> float:
     return float(samples.mean() + stdtrit(count - 1, 1 - risk) * samples.std(ddof=1) * np.sqrt(1 + 1 / count))
 
 
-def _telling(misses_pu: Floats) -> Floats:
+def _telling(errors_pu: Floats) -> Floats:
     """Without the pleasant surprises of the earliest quarter, when the correction had seen little. Bad ones stay."""
-    early_pu, later_pu = np.split(misses_pu, [len(misses_pu) // 4])
+    early_pu, later_pu = np.split(errors_pu, [len(errors_pu) // 4])
     return np.append(early_pu[early_pu >= later_pu.min(initial=np.inf)], later_pu)
 
 
-def _misses_pu(expected: _Expectation, levels: Floats) -> Floats:
+def _prediction_errors_pu(expected: _Expectation, levels: Floats) -> Floats:
     """For each limit, the margin that the day would have needed.
 
-    An error counts only as far as it takes a gauge below the least headroom expected anywhere, or below the margin.
+    An error counts only as far as it takes a constraint below the least headroom expected anywhere, or the margin.
     """
-    gauges = expected.day.gauges
-    found_pu = np.where(np.isfinite(expected.headroom_pu), gauges.headroom_pu(levels), np.inf)
-    least_pu = gauges.least_pu(expected.headroom_pu).min(axis=0)
+    constraints = expected.day.gauges
+    found_pu = np.where(np.isfinite(expected.headroom_pu), constraints.headroom_pu(levels), np.inf)
+    least_pu = constraints.least_pu(expected.headroom_pu).min(axis=0)
     ceiling_pu = np.maximum(least_pu, np.where(least_pu < 0, np.nan_to_num(expected.margins_pu, posinf=0), 0))
     with np.errstate(invalid="ignore"):
-        spare_pu = found_pu - np.minimum(expected.headroom_pu, ceiling_pu[gauges.limit])
-    return np.asarray(-gauges.least_pu(spare_pu).min(axis=0))
+        spare_pu = found_pu - np.minimum(expected.headroom_pu, ceiling_pu[constraints.limit])
+    return np.asarray(-constraints.least_pu(spare_pu).min(axis=0))
 
 
-def _room_used_pu(model: FeederModel, expected: _Expectation) -> Floats:
-    """The most that the day's charging took from each gauge, by what is known after it."""
+def _headroom_used_pu(model: FeederModel, expected: _Expectation) -> Floats:
+    """The most that the day's charging took from each constraint, by what is known after it."""
     steps = np.arange(len(expected.load_kva))
     without_evs_pu, with_evs_pu = (
         expected.day.gauges.headroom_pu(model.levels(steps, load_kva))
