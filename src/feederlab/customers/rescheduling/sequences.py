@@ -119,7 +119,8 @@ def summed_kwh(stays: Sequence[ChargingSequence | Pool], kwh: Iterable[Floats], 
 def check_stays(stays: Sequence[ChargingSequence | Pool], steps: int) -> None:
     for at, session in enumerate(stays):
         if fault := _fault(session, steps):
-            raise InputError.at(None, f"{type(session).__name__.lower()} {at} {fault}")
+            kind = "pool" if isinstance(session, Pool) else "charge"
+            raise InputError.at(None, f"{kind} {at} {fault}")
 
 
 def _fault(session: ChargingSequence | Pool, steps: int) -> str | None:
