@@ -6,15 +6,22 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from feederlab.core.memory_file import MemoryFile, lines_as_rows
+
 
 @dataclass(frozen=True)
 class Place:
-    """A file, and a line in it where one is known."""
+    """A file, and a line in it where one is known. A study built in Python has a `key` instead."""
 
     file: Path
     line: int | None = None
+    key: str | None = None
 
     def __str__(self) -> str:
+        if self.key is not None:
+            return self.key
+        if isinstance(self.file, MemoryFile):
+            return self.file.describe(self.line)
         return str(self.file) if self.line is None else f"{self.file}:{self.line}"
 
 
@@ -25,12 +32,29 @@ class Problem:
     message: str
     place: Place | None = None
 
+    def __post_init__(self) -> None:
+        if self.place and self.place.key is None and isinstance(self.place.file, MemoryFile):
+            object.__setattr__(self, "message", lines_as_rows(self.message))
+
     def __str__(self) -> str:
         return self.message if self.place is None else f"{self.place}: {self.message}"
 
 
 class InputError(Exception):
-    """The user's input is wrong, and nothing was started. The command line exits with 2."""
+    """The user's input is wrong, and nothing was started. The command line exits with 2.
+
+    Attributes
+    ----------
+    problems : tuple of Problem
+        All that was found. Each has a `message`, and a `place` that prints as a file and line, or as a key.
+
+    Examples
+    --------
+    >>> try:
+    ...     feederlab.check(study)
+    ... except feederlab.InputError as error:
+    ...     messages = [problem.message for problem in error.problems]
+    """
 
     def __init__(self, *problems: Problem) -> None:
         super().__init__(*problems)

@@ -1,6 +1,7 @@
 """The base class and the field types that every section of a study file shares."""
 
 import re
+from datetime import timedelta, tzinfo
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
@@ -16,11 +17,14 @@ from pydantic import (
     PlainSerializer,
     ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     model_validator,
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from feederlab.core.errors import suggestion
+from feederlab.core.memory_file import MemoryFile, is_frame
 
 Share = Annotated[float, Field(ge=0, le=1)]
 _SECONDS_PER_UNIT = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
@@ -30,7 +34,14 @@ _SECONDS_PER_UNIT |= {"h": 3600, "hr": 3600, "hour": 3600}
 class Spec(BaseModel):
     """A section of a study file. Its scalars arrive as text, and each field's type says how to read them."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        validate_default=True,
+        defer_build=True,
+        coerce_numbers_to_str=True,  # in Python, a bus 671 or a tap position 2 comes as a number
+    )
 
     @model_validator(mode="wrap")
     @classmethod
@@ -74,7 +85,22 @@ def _existing_file(path: Path, info: ValidationInfo) -> Path:
     raise ValueError(f"there is no file {path}{suggestion(path.name, set(siblings) - {path.name})}")
 
 
+def _file_or_frame(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(value, MemoryFile):
+        return value
+    return MemoryFile.of_frame(value, type(value).__name__) if is_frame(value) else handler(value)
+
+
+def frame_as_file(section: object) -> object:
+    """A frame alone stands for a section whose `file` it is."""
+    return {"file": section} if is_frame(section) else section
+
+
 def _seconds(value: object) -> int:
+    if isinstance(value, timedelta):
+        if value < timedelta(seconds=1) or value % timedelta(seconds=1):
+            raise ValueError(f"{value} must be a whole number of seconds, and at least 1")
+        return value // timedelta(seconds=1)
     match = re.fullmatch(r"(\d+(?:\.\d+)?) *([a-z]+?)s?", str(value).strip().lower())
     if not match or match[2] not in _SECONDS_PER_UNIT:
         raise ValueError(f"{value!r} is not a duration; give a number and a unit, such as 30s, 15min or 1h")
@@ -82,6 +108,10 @@ def _seconds(value: object) -> int:
     if seconds < 1 or abs(seconds - round(seconds)) > 1e-9:
         raise ValueError(f"{value!r} must be a whole number of seconds, and at least 1")
     return round(seconds)
+
+
+def _zone_name(zone: object) -> object:
+    return str(zone) if isinstance(zone, tzinfo) else zone
 
 
 @cache  # listing the zones takes longer than validating all the rest of a study
@@ -101,10 +131,13 @@ StudyPath = Annotated[Path, AfterValidator(_beside_study)]
 
 StudyFile = Annotated[StudyPath, AfterValidator(_existing_file)]
 
-Seconds = Annotated[int, BeforeValidator(_seconds), PlainSerializer(lambda seconds: f"{seconds}s")]
-"""A duration written with its unit, such as `15min`."""
+DataFile = Annotated[StudyFile, WrapValidator(_file_or_frame)]
+"""A file that holds a table. In Python, a DataFrame or a Series may stand for it."""
 
-Timezone = Annotated[str, AfterValidator(_known_timezone)]
+Seconds = Annotated[int, BeforeValidator(_seconds), PlainSerializer(lambda seconds: f"{seconds}s")]
+"""A duration written with its unit, such as `15min`, or a `timedelta`."""
+
+Timezone = Annotated[str, BeforeValidator(_zone_name), AfterValidator(_known_timezone)]
 
 
 def split_choice(choice: object, kind: str = "strategy") -> tuple[str, dict[str, Any]]:

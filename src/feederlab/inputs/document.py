@@ -13,12 +13,13 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from feederlab.core.errors import InputError, Place, Problem
+from feederlab.core.memory_file import MemoryFile
 from feederlab.inputs.text import is_legacy, looks_garbled, read_bytes, read_text
 
 MAX_STUDY_CHARACTERS = 10_000_000
 MAX_VALUES = 500_000
 """After aliases are expanded."""
-_MAX_DEPTH = 40
+MAX_DEPTH = 40
 
 _Part = TypeVar("_Part")
 _TYPOGRAPHIC = str.maketrans({"\u00a0": " ", "\u201c": '"', "\u201d": '"'})
@@ -68,6 +69,10 @@ class StudyDocument:
                 line = node.start_mark.line
         return Place(self.path, line + 1)
 
+    def memory_files(self) -> list[MemoryFile]:
+        """What it reads that is in no file, and that a result folder must therefore keep."""
+        return []
+
     def validate(self, kind: type[_Part], *keys: str | int) -> _Part:
         """The study, or the part of it under `keys`. Raises with every problem in it."""
         data: Any = self.data
@@ -86,15 +91,21 @@ class StudyDocument:
 
     def _problem(self, location: tuple[str | int, ...], item: ErrorDetails) -> Problem:
         key = ".".join(part for part in location if isinstance(part, str) and part != "[key]")
-        message = item["msg"].removeprefix("Value error, ")
-        if item["type"] == "missing":
-            message = "needs more values" if isinstance(location[-1], int) else "is required"
-        elif item["type"] in _WANTED:
-            found = item["input"]
-            message = f"expected {_WANTED[item['type']]}" + (f", found {found!r}" if isinstance(found, str) else "")
-        elif message.startswith("Input should"):
-            message = f"{item['input']!r}{message.removeprefix('Input')}"
+        message = cause_of(item)
         return Problem(f"{key}: {message}" if key else message, self.place(*location))
+
+
+def cause_of(item: ErrorDetails) -> str:
+    """What is wrong with a value, in the user's words."""
+    message = item["msg"].removeprefix("Value error, ")
+    found = item["input"]
+    if item["type"] == "missing":
+        return "needs more values" if isinstance(item["loc"][-1], int) else "is required"
+    if item["type"] in _WANTED:
+        return f"expected {_WANTED[item['type']]}" + (f", found {found!r}" if isinstance(found, str) else "")
+    if message.startswith("Input should"):
+        return f"{found!r}{message.removeprefix('Input')}"
+    return message
 
 
 class _Converter:
@@ -103,8 +114,8 @@ class _Converter:
 
     def convert(self, node: yaml.Node, depth: int) -> Any:
         self._count += 1
-        if self._count > MAX_VALUES or depth > _MAX_DEPTH:
-            raise self._error(node, f"the {self._kind} expands to over {MAX_VALUES:,} values or {_MAX_DEPTH} levels")
+        if self._count > MAX_VALUES or depth > MAX_DEPTH:
+            raise self._error(node, f"the {self._kind} expands to over {MAX_VALUES:,} values or {MAX_DEPTH} levels")
         if isinstance(node, yaml.SequenceNode):
             return [self.convert(item, depth + 1) for item in node.value]
         if isinstance(node, yaml.MappingNode):

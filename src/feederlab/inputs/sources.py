@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from feederlab.core.spec import Seconds, Spec, StudyFile, Timezone
+from feederlab.core.spec import DataFile, Seconds, Spec, Timezone, frame_as_file
 from feederlab.inputs.tabular.units import KWH_PER_PRICE_UNIT, POWER_UNITS, price_unit_in
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -61,7 +61,7 @@ def _multipliers(value: object) -> object:
     names = [value] if isinstance(value, str) else value
     if not isinstance(names, list | tuple):
         return value
-    if not all(isinstance(name, str) for name in names):
+    if not all(isinstance(name, str | int) for name in names):
         raise ValueError("give a list of load names, or a multiplier for each, such as {house_1: 2.5}")
     multipliers = dict.fromkeys(names, 1.0)
     if len(multipliers) < len(names):
@@ -72,7 +72,7 @@ def _multipliers(value: object) -> object:
 class Source(Spec):
     """A series over time: a file, with the keys that settle what it leaves unclear, or one repeated day."""
 
-    file: StudyFile | None = None
+    file: DataFile | None = None
     daily: Annotated[tuple[float, ...], AfterValidator(_daily)] | None = None
     """Values by local wall clock from midnight on, repeated each day."""
 
@@ -100,6 +100,11 @@ class Source(Spec):
     first_weekday: Annotated[str, _Folded, AfterValidator(_weekday)] | None = None
     """The weekday of 1 January in a file that names no year."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_frame(cls, section: object) -> object:
+        return frame_as_file(section)
+
     @model_validator(mode="after")
     def _file_or_daily(self) -> Self:
         if (self.file is None) == (self.daily is None):
@@ -112,14 +117,52 @@ class Source(Spec):
 
 
 class PriceSource(Source):
-    """Energy prices. `daily` prices are per kWh unless `unit` says otherwise."""
+    """A study's `prices`: the market price of energy over time.
+
+    Parameters
+    ----------
+    file : str, pathlib.Path, pandas.Series or pandas.DataFrame, optional
+        Times and prices. A heading such as ``price_per_mwh`` gives the unit.
+    daily : array_like of shape (24,), (48,) or (96,), optional
+        In place of `file`, one day by the local clock, which is repeated.
+    unit : {"per_kwh", "per_mwh", "cents_per_kwh"}, optional
+        Overrides the heading. `daily` is per kWh by default.
+    node : str, optional
+        The node whose rows or column to read.
+    **keys
+        Settle what the table leaves unclear, such as `column`, `timezone` and `gaps`; see docs/input-files.md.
+
+    Examples
+    --------
+    >>> PriceSource(file=lmp, unit="per_mwh")
+    """
 
     node: str | None = None
     unit: Annotated[str, AfterValidator(_price_unit)] | None = None
 
 
 class PowerSource(Source):
-    """The power that loads draw or generators produce. `daily` values are kW unless `unit` says otherwise."""
+    """The power that a feeder's loads draw, or its generators produce, over time.
+
+    Parameters
+    ----------
+    file : str, pathlib.Path, pandas.DataFrame or pandas.Series, optional
+        A row for each time, and a column for each load. A bare name is in kW.
+    daily : array_like of shape (24,), (48,) or (96,), optional
+        In place of `file`, one day by the local clock, which is repeated.
+    unit : {"W", "kW", "MW", "Wh", "kWh", "MWh", "J"}, optional
+        Overrides the headings. Energy is per interval, and `daily` is in kW by default.
+    power_factor : float, default 1.0
+        Lagging.
+    loads : list of str, or dict of str to float, optional
+        For a source of one series: the loads that follow it, each with its multiplier.
+    **keys
+        Settle what the table leaves unclear, such as `column`, `timezone` and `gaps`; see docs/input-files.md.
+
+    Examples
+    --------
+    >>> PowerSource(file=shape_kw, unit="kW", loads={"house_1": 1.0, "house_2": 2.5})
+    """
 
     unit: PowerUnit | None = None
     power_factor: Annotated[float, Field(gt=0, le=1)] = 1.0

@@ -7,7 +7,17 @@ from typing import Annotated, Any
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter, ValidationInfo
 
 from feederlab.core.errors import suggestion
-from feederlab.core.plugins import STRATEGIES, dashed, installed, load_class, names_a_file, origin_of
+from feederlab.core.plugins import (
+    STRATEGIES,
+    dashed,
+    installed,
+    is_built_in,
+    load_class,
+    names_a_file,
+    origin_of,
+    reference_to,
+)
+from feederlab.core.spec import Spec
 from feederlab.core.spec import split_choice as split_choice
 from feederlab.strategies.base import ScheduleStrategy, Strategy
 
@@ -33,6 +43,26 @@ BUILT_IN = (
 """`some-name` is the class of that `name` in `some_name.py`, imported only when a study uses it."""
 
 
+class Labelled(Spec):
+    """An entry of a study's `strategies`: a strategy under a label of your choice.
+
+    Parameters
+    ----------
+    label : str
+        Names its folder and its rows of the results. It may have letters, digits, ``-`` and ``_``.
+    strategy : Strategy
+        With its options.
+
+    Examples
+    --------
+    >>> from feederlab.strategies.lrp_constant import LrpConstant
+    >>> Labelled(label="steep", strategy=LrpConstant(alpha=1e-4))
+    """
+
+    label: str
+    strategy: Strategy
+
+
 def strategy_class(name: str, context: dict[str, Any] | None = None) -> type[Strategy]:
     """A built-in one, or a plug-in. `context` says which folder its file is relative to."""
     if name not in BUILT_IN:
@@ -47,6 +77,11 @@ def strategy_class(name: str, context: dict[str, Any] | None = None) -> type[Str
     module = import_module(f"feederlab.strategies.{name.replace('-', '_')}")
     kinds = (kind for kind in vars(module).values() if isinstance(kind, type) and issubclass(kind, Strategy))
     return next(kind for kind in kinds if vars(kind).get("name") == name)
+
+
+def strategy_reference(kind: type[Strategy]) -> str:
+    """The inverse of `strategy_class`. Raises `ValueError` for a class that the federates could not find."""
+    return kind.name if is_built_in(kind) and "name" in vars(kind) else reference_to(kind)
 
 
 def choose_strategy(choice: object, context: dict[str, Any] | None = None) -> Strategy:

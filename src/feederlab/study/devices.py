@@ -48,6 +48,28 @@ class Cells(Spec):
 
 
 class Battery(Cells):
+    """A stationary battery at each site of a class.
+
+    Parameters
+    ----------
+    capacity_kwh, charge_kw : float
+    initial_soc : float, optional
+        By default halfway between `min_soc` and `max_soc`.
+    discharge_kw : float, optional
+        By default as much as it charges at.
+    charge_efficiency, discharge_efficiency : float, default 0.95
+    min_soc, max_soc : float, default 0.0 and 1.0
+        The range of its state of charge, as shares of the capacity.
+    self_discharge_per_day : float, default 0.0
+        A share.
+    wear_per_kwh : float, default 0.0
+        What each kWh that is discharged is reckoned to cost. It is on no bill.
+
+    Examples
+    --------
+    >>> Battery(capacity_kwh=100, charge_kw=50, min_soc=0.1)
+    """
+
     charge_kw: PositiveFloat
     initial_soc: Share | None = None
 
@@ -65,6 +87,33 @@ class Battery(Cells):
 
 
 class V2gVehicles(Cells):
+    """Identical vehicles at each site of a class that can also give energy back. Figures are for one vehicle.
+
+    Parameters
+    ----------
+    vehicles : int
+    capacity_kwh, charger_kw : float
+    daily_kwh : float
+        What it uses in driving each day.
+    window : str
+        When they are plugged in, by the local clock.
+    departure_soc : float, optional
+        The state of charge with which it leaves; by default `max_soc`.
+    discharge_kw : float, optional
+        By default as much as it charges at.
+    charge_efficiency, discharge_efficiency : float, default 0.95
+    min_soc, max_soc : float, default 0.0 and 1.0
+        The range of its state of charge, as shares of the capacity.
+    self_discharge_per_day : float, default 0.0
+        A share.
+    wear_per_kwh : float, default 0.0
+        What each kWh that is discharged is reckoned to cost. It is on no bill.
+
+    Examples
+    --------
+    >>> V2gVehicles(vehicles=10, capacity_kwh=60, charger_kw=11, daily_kwh=15, window="18:00-07:00")
+    """
+
     vehicles: NonNegativeInt
     charger_kw: PositiveFloat
     daily_kwh: NonNegativeFloat
@@ -98,7 +147,22 @@ class V2gVehicles(Cells):
 class SitePower(Source):
     """One series, of what a site's PV can give or its chargers draw.
 
-    `daily` values are kW unless `unit` says otherwise.
+    Parameters
+    ----------
+    file : str, pathlib.Path, pandas.Series or pandas.DataFrame, optional
+        Times and values, which are positive.
+    daily : array_like of shape (24,), (48,) or (96,), optional
+        In place of `file`, one day by the local clock, which is repeated.
+    unit : {"W", "kW", "MW", "Wh", "kWh", "MWh", "J"}, optional
+        Overrides the headings. Energy is per interval, and `daily` is in kW by default.
+    multiplier : float, default 1.0
+        Scales the series.
+    **keys
+        Settle what the table leaves unclear, such as `column`, `timezone` and `gaps`; see docs/input-files.md.
+
+    Examples
+    --------
+    >>> SitePower(file=pv_kw, unit="kW", multiplier=2.5)
     """
 
     unit: PowerUnit | None = None

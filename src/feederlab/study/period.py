@@ -25,6 +25,13 @@ def _date_or_moment(value: object) -> date:
     return moment.date() if moment.time() == time() else moment
 
 
+def _local_start(value: object, info: ValidationInfo) -> date:
+    """A moment with a zone, such as the first stamp of a frame, is put on the study's clock."""
+    if isinstance(value, datetime) and value.tzinfo:
+        value = value.astimezone(ZoneInfo(info.data.get("timezone", "UTC"))).replace(tzinfo=None)
+    return _date_or_moment(value)
+
+
 def _date(value: object) -> date:
     if isinstance(found := _date_or_moment(value), datetime):
         raise ValueError(f"{value!r} has a time of day; give the date alone")
@@ -35,11 +42,32 @@ IsoDate = Annotated[date, BeforeValidator(_date)]
 
 
 class Period(Spec):
-    """Each field is checked against those above it."""
+    """A study's `period`: when it runs, and in what steps.
 
+    Parameters
+    ----------
+    start : datetime.date, datetime.datetime or str
+        The first local day, or the time at which a step begins. A time without a zone is local.
+    timezone : str or zoneinfo.ZoneInfo
+        Such as ``America/Los_Angeles``.
+    days : int, optional
+        Whole days from a midnight. Give this or `duration`.
+    duration : datetime.timedelta or str, optional
+        Any whole number of steps, such as ``36h``.
+    step : datetime.timedelta or str, default "1h"
+        Whole seconds that divide an hour. Like `duration`, it is held as a number of seconds.
+    history_days : int, default 0
+        Days that are simulated first, without EVs, for strategies that learn from meters.
+
+    Examples
+    --------
+    >>> Period(start="2024-07-01", days=7, step="15min", timezone="America/Los_Angeles")
+    """
+
+    # Each field is checked against those above it.
     timezone: Timezone
     step: Seconds = Field(default="1h")  # type: ignore[assignment]
-    start: Annotated[date, PlainValidator(_date_or_moment), PlainSerializer(str, when_used="json")]
+    start: Annotated[date, PlainValidator(_local_start), PlainSerializer(str, when_used="json")]
     """A `datetime` on the local clock, unless it is a midnight."""
     duration: Seconds | None = None
     days: Annotated[int, Field(ge=1, le=_MOST_DAYS)] | None = None

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from feederlab.core.arrays import Floats
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError, Place, Problems, suggestion
+from feederlab.core.memory_file import lines_as_rows
 from feederlab.customers.sites import Site
 from feederlab.engines.gridlabd.edits import Edit, apply_edits, set_source_voltage
 from feederlab.engines.gridlabd.glm.guards import confine
@@ -122,6 +123,8 @@ def resolve_study(
     problems.raise_if_any()
     assert study and (glm or net) and prices and sites is not None
     loads, solar = series.values()
+    for notes in (prices.notes, loads.notes, solar.notes, equipped.notes):
+        _name_rows_of_frames(notes, document)
     return ResolvedStudy(
         study,
         document,
@@ -167,6 +170,12 @@ def read_feeder(feeder: Feeder, document: StudyDocument | None = None) -> Glm:
     if feeder.source_voltage_pu is not None:
         set_source_voltage(glm, feeder.source_voltage_pu)
     return glm
+
+
+def _name_rows_of_frames(notes: list[str], document: StudyDocument) -> None:
+    """A reader's note begins with its file's name, which for a frame is its key."""
+    about_frames = tuple(f"{file.key}: " for file in document.memory_files())
+    notes[:] = [lines_as_rows(note) if note.startswith(about_frames) else note for note in notes]
 
 
 def _sound_part(document: StudyDocument, kind: type[_Part], *keys: str) -> _Part | None:

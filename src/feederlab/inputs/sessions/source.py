@@ -3,10 +3,10 @@
 from datetime import date
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from feederlab.core.errors import suggestion
-from feederlab.core.spec import Seconds, Spec, StudyFile, Timezone
+from feederlab.core.spec import DataFile, Seconds, Spec, Timezone, frame_as_file
 from feederlab.inputs.sources import DateOrder, DecimalMark, Encoding, PowerUnit
 from feederlab.inputs.tabular.units import is_energy
 
@@ -33,9 +33,27 @@ def _of_power(unit: str) -> str:
 
 
 class RecordSource(Spec):
-    """A file with a row for each stay at a charger, and the keys that settle what it leaves unclear."""
+    """Measured charging sessions, and the keys that settle what their table leaves unclear.
 
-    file: StudyFile
+    Parameters
+    ----------
+    file : str, pathlib.Path or pandas.DataFrame
+        A row for each session, with columns such as ``arrival``, ``departure``, ``kwh`` and ``max_kw``.
+    charger_kw : float, optional
+        The power of sessions that state none.
+    columns : dict of str to str, optional
+        The heading for each role whose usual names the table does not use, such as ``{"arrival": "Plugged"}``.
+    first_day : datetime.date, optional
+        The day of the table that the study's first day takes; by default nothing is moved.
+    **keys
+        Others, such as `timezone` and `energy_unit`; see docs/input-files.md.
+
+    Examples
+    --------
+    >>> RecordSource(file=sessions, charger_kw=6.6)
+    """
+
+    file: DataFile
     columns: Annotated[dict[str, str], AfterValidator(_known_roles)] = Field(default_factory=dict)
     """The file's heading for each role whose usual names it does not use."""
 
@@ -58,3 +76,8 @@ class RecordSource(Spec):
     date_order: DateOrder | None = None
     timezone: Timezone | None = None
     """The zone of stamps that carry no offset."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_frame(cls, section: object) -> object:
+        return frame_as_file(section)
