@@ -14,11 +14,15 @@ from .api.fetching import data_d0001, data_fetch, data_list
 from .api.hosting import capacity
 from .api.learning import learn
 from .api.running import export, report, run
+from .api.shipped import read_study, shipped_file
 from .api.starter import init
 from .api.yearly import year
 from .launch.harvest import load
 from .results import Results, UnfinishedError
 from .sweeping.driver import SweepResults, sweep
+
+run_sweep = sweep
+"""Its name in `feederlab` itself, where `sweep` is a package."""
 
 __all__ = [
     "Bill",
@@ -41,8 +45,11 @@ __all__ = [
     "init",
     "learn",
     "load",
+    "read_study",
     "report",
     "run",
+    "run_sweep",
+    "shipped_file",
     "sweep",
     "year",
 ]

@@ -1,16 +1,19 @@
 """Bills a meter file."""
 
 import math
+import os
 import re
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
 from feederlab.core.errors import InputError, Place, Problem
+from feederlab.core.memory_file import MemoryFile, is_frame, lines_as_rows
 from feederlab.inputs.power import read_meter
 from feederlab.inputs.sources import PowerSource
 from feederlab.inputs.tabular.table import listing
@@ -25,7 +28,7 @@ from .flag_errors import by_flag
 
 def bill(
     tariff: Tariff | Path | str,
-    load: Path | str,
+    load: "Path | str | pd.DataFrame | pd.Series[float]",
     timezone: str,
     *,
     record: int | str | date | None = None,
@@ -47,17 +50,52 @@ def bill(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Bill:
-    """Itemise what the meter in the file `load` pays. `timezone` is that of the tariff's clock.
+    """Itemise what one meter pays under a retail tariff.
 
-    Of several URDB records, the one in force throughout the readings is used unless `record` picks another.
-    The arguments from `column` on settle what the file leaves unclear, as the keys of a study's `feeder.loads` do.
+    Parameters
+    ----------
+    tariff : str, pathlib.Path or Tariff
+        The name of a shipped tariff, a tariff file, or a URDB file.
+    load : str, pathlib.Path, pandas.DataFrame or pandas.Series
+        The meter's readings over time. A heading such as ``kw`` or ``kwh`` gives their unit.
+    timezone : str
+        That of the tariff's clock, such as ``America/Los_Angeles``.
+    record : int, str or datetime.date, optional
+        Picks one of several URDB records; by default the one in force throughout the readings.
+    blocks : int or sequence of int, optional
+        The blocks of a subscription, for all billing months or for each; by default each month's cheapest.
+    billing_day : int, optional
+        The day, from 1 to 28, on which a billing month begins; by default the tariff's own.
+    prorate : bool, default False
+        Whether a part month pays only its share of the monthly charges.
+    multiplier : float, default 1.0
+        Scales the readings.
+    column, unit, file_timezone, daylight_saving, stamps, interval, gaps, duplicates : optional
+        Settle what the readings leave unclear, as the keys of a `PowerSource` do.
+    first_weekday, date_order, decimal, encoding, sheet : str, optional
+        The same.
+
+    Returns
+    -------
+    Bill
+        Each month's lines and the `total`, in the tariff's currency.
+
+    Raises
+    ------
+    InputError
+        If the tariff or the readings cannot be read, or the readings are of several meters.
+
+    Examples
+    --------
+    >>> kw = pandas.Series(50.0, pandas.date_range("2024-07-01", periods=744, freq="h"), name="kw")
+    >>> feederlab.bill("b-10", kw, "America/Los_Angeles").total
     """
     if not math.isfinite(multiplier):
         raise InputError.at(None, f"--multiplier: {multiplier} is not a finite number")
     if billing_day is not None and billing_day not in range(1, 29):
         raise InputError.at(None, f"--billing-day: {billing_day} is not a day from 1 to 28")
     readings = _read_load(
-        Path(load),
+        _load_file(load),
         timezone,
         column=column,
         unit=unit,
@@ -82,7 +120,21 @@ def bill(
     edges_s = np.append(starts.dt.as_unit("s").astype("int64"), int(end.timestamp()))
     timetable = Timetable.between(tariff, edges_s, timezone, prorate=prorate)
     found = itemise(timetable, multiplier * readings["kwh"].to_numpy(), blocks=blocks)
-    return replace(found, notes=(*map(_with_flags, readings.attrs["notes"]), *found.notes))
+    notes = [_with_flags(note) for note in readings.attrs["notes"]]
+    if is_frame(load):
+        notes = [lines_as_rows(note) for note in notes]
+    return replace(found, notes=(*notes, *found.notes))
+
+
+def _load_file(load: Any) -> Path:
+    if isinstance(load, str | os.PathLike):
+        return Path(load)
+    if not is_frame(load):
+        raise InputError.at(None, f"load: give a file, a DataFrame or a Series, and not {type(load).__name__}")
+    try:
+        return MemoryFile.of_frame(load, "load")
+    except ValueError as error:
+        raise InputError.at(None, f"load: {error}") from None
 
 
 def _read_load(load: Path, zone: str, **keys: object) -> pd.DataFrame:

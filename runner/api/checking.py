@@ -13,7 +13,7 @@ from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 from feederlab.study.snapshot import solve_as_written
 
-from .shipped import find_study
+from .shipped import StudyLike, find_study, study_document
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,33 @@ class Check:
     engine: str = "GridLAB-D"
 
 
-def check(file: str | Path) -> Check:
-    """`file` is a GLM, a study file, or the name of a shipped study. Nothing is written."""
-    path = find_study(file)
-    if path.suffix.lower() == ".glm":
-        snapshot = solve_as_written(path)
+def check(file: StudyLike) -> Check:
+    """Validate a study and solve its first step, or load and solve a GLM. Nothing is written.
+
+    Parameters
+    ----------
+    file : str, pathlib.Path, dict or Study
+        A GLM, a study file, the name of a shipped study, or a study built in Python.
+
+    Returns
+    -------
+    Check
+        The feeder at one instant without EVs, such as `load_kw` and `min_voltage_pu`, with all `repairs` and `notes`.
+
+    Raises
+    ------
+    InputError
+        With every problem in the study, its feeder and its data.
+
+    Examples
+    --------
+    >>> feederlab.check("ieee13").sites
+    3
+    """
+    if isinstance(file, str | Path) and Path(file).suffix.lower() == ".glm":
+        snapshot = solve_as_written(find_study(file))
         return _describe(snapshot.copy, snapshot.survey, snapshot.calendar.time_of(0), snapshot.survey.notes())
-    resolved = resolve_study(path)
+    resolved = resolve_study(study_document(file))
     prepared = prepare_study(resolved, first_step_only=True)
     described = _describe(prepared.copy, prepared.survey, resolved.calendar.time_of(0), prepared.notes)
     labels = [entry.label for entry in resolved.strategies]

@@ -47,10 +47,25 @@ class RebuiltStudy:
 def data_list(
     sets: str | Sequence[str] = (), *, cache: str | Path | None = None, mirror: str | None = None
 ) -> DataListing:
-    """The files of those sets, or of all, with their origins and their state in the cache. It uses no network.
+    """List public data files, with their origins and their state in the cache. It uses no network.
 
-    `cache` and `mirror` default to `FEEDERLAB_CACHE` and `FEEDERLAB_MIRROR`, and then to the user's cache folder
-    and GitHub.
+    Parameters
+    ----------
+    sets : str or sequence of str, optional
+        The names of data sets; by default all.
+    cache : str or pathlib.Path, optional
+        By default ``FEEDERLAB_CACHE``, or else the user's cache folder.
+    mirror : str, optional
+        Where to download from; by default ``FEEDERLAB_MIRROR``, or else GitHub.
+
+    Returns
+    -------
+    DataListing
+
+    Raises
+    ------
+    InputError
+        If there is no such set.
     """
     chosen, store, host = read_sets([sets] if isinstance(sets, str) else sets), Cache.at(cache), choose_host(mirror)
     files = [
@@ -77,9 +92,27 @@ def data_fetch(
     on_note: Callable[[str], None] = lambda _: None,
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> DataListing:
-    """Download what the cache lacks of those sets, by default of `d0001`, and list them.
+    """Download what the cache lacks of some public data sets, and list them.
 
-    A failed download raises `RunError`, and the files before it stay cached. `on_progress` is told the share done.
+    Parameters
+    ----------
+    sets : str or sequence of str, optional
+        The names of data sets; by default ``d0001``.
+    cache : str or pathlib.Path, optional
+        By default ``FEEDERLAB_CACHE``, or else the user's cache folder.
+    mirror : str, optional
+        Where to download from; by default ``FEEDERLAB_MIRROR``, or else GitHub.
+    on_note, on_progress : callable, optional
+        Called with each remark, and with the share that is done, from 0 to 1.
+
+    Returns
+    -------
+    DataListing
+
+    Raises
+    ------
+    RunError
+        If a download fails. The files before it stay cached.
     """
     names = [sets] if isinstance(sets, str) else sets or [_STUDY_SET]
     Cache.at(cache).fill(files_of(read_sets(names)), choose_host(mirror), on_note, on_progress)
@@ -94,9 +127,29 @@ def data_d0001(
     on_note: Callable[[str], None] = lambda _: None,
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> RebuiltStudy:
-    """Download as `data_fetch` does, and write `out/studies/d0001/study.yaml` with all that it reads.
+    """Download as `data_fetch` does, and rebuild the study of PG&E's feeder D0001.
 
-    If a file is in `out` already with other content, it raises `InputError` and writes nothing there.
+    Parameters
+    ----------
+    out : str or pathlib.Path
+        Gets ``studies/d0001/study.yaml``, with all that it reads.
+    cache : str or pathlib.Path, optional
+        By default ``FEEDERLAB_CACHE``, or else the user's cache folder.
+    mirror : str, optional
+        Where to download from; by default ``FEEDERLAB_MIRROR``, or else GitHub.
+    on_note, on_progress : callable, optional
+        Called with each remark, and with the share that is done, from 0 to 1.
+
+    Returns
+    -------
+    RebuiltStudy
+
+    Raises
+    ------
+    InputError
+        If a file is in `out` already with other content. Nothing is then written there.
+    RunError
+        If a download fails.
     """
     folder, remedy = Path(out).resolve(), "choose another --out"
     files, store, host = files_of(read_sets([_STUDY_SET])), Cache.at(cache), choose_host(mirror)

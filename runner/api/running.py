@@ -1,12 +1,18 @@
 """`run`, `export` and `report`."""
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from feederlab.core.errors import InputError, Place
+from feederlab.core.spec import Spec
 from feederlab.core.starting import warm_starts
 from feederlab.results.folder import ResultFolder
 from feederlab.study.prepare import PreparedStudy, prepare_study
@@ -18,8 +24,8 @@ from ..launch.harvest import harvest, is_running
 from ..launch.hosts import spread
 from ..launch.staging import stage, write_helics_runner
 from ..launch.supervisor import OnProgress, supervise, usable_cores
-from ..results import Results, UnfinishedError
-from .shipped import find_study
+from ..results import Results, TemporaryFolder, UnfinishedError
+from .shipped import StudyLike, study_document
 
 OnNote = Callable[[str], None]
 
@@ -28,8 +34,8 @@ ENGINES = ("gridlabd", "fast")
 
 @warm_starts()
 def run(
-    study: str | Path,
-    out: str | Path,
+    study: StudyLike,
+    out: str | Path | None = None,
     strategies: Sequence[str] = (),
     *,
     overwrite: bool = False,
@@ -38,18 +44,70 @@ def run(
     on_note: OnNote | None = None,
     on_progress: OnProgress | None = None,
 ) -> Results:
-    """Run a study file, or a shipped study by name, and harvest it into the folder `out`.
+    """Co-simulate a study's strategies on its feeder, and gather them side by side.
 
-    `strategies` are labels from the study; by default all run, `jobs` at a time (by default, one per core).
-    The `engine` is `gridlabd`, or `fast` for the planning model, whose worst steps GridLAB-D then checks.
-    `on_note` is told of each repair and warning before the run starts. Raises `UnfinishedError` if a strategy
-    fails. If interrupted, it harvests the finished days and raises `KeyboardInterrupt` again.
+    Parameters
+    ----------
+    study : str, pathlib.Path, dict or Study
+        A study file, the name of a shipped study, or a study built in Python.
+    out : str or pathlib.Path, optional
+        The result folder. By default it is a temporary one, which lasts as long as the `Results` do.
+    strategies : sequence of str, optional
+        Labels from the study, or built-in strategies that need no options. By default all of the study's run.
+    overwrite : bool, default False
+        Whether to replace earlier results in `out`.
+    jobs : int, optional
+        How many strategies run at a time; by default one for each core.
+    engine : {"gridlabd", "fast"}, default "gridlabd"
+        With ``fast`` the DSO's network model solves the feeder, and GridLAB-D then checks the worst steps.
+    on_note : callable, optional
+        Called with each repair and warning, as a sentence, before the run starts; for example ``print``.
+    on_progress : callable, optional
+        Called with a strategy's label and the share of it that is done, from 0 to 1.
+
+    Returns
+    -------
+    Results
+        A violated limit is a result, and not an error.
+
+    Raises
+    ------
+    InputError
+        If the study or an argument is wrong. Nothing has been started or written.
+    UnfinishedError
+        If a strategy fails. Its `results` hold what did finish.
+    KeyboardInterrupt
+        If interrupted, once the finished days have been gathered in `out`.
+
+    Examples
+    --------
+    >>> results = feederlab.run("ieee13", strategies=["day-ahead", "lrp-optimal"])
+    >>> results.summary[["strategy", "min_voltage_pu", "ev_energy_cost"]]
     """
-    labels = [strategies] if isinstance(strategies, str) else strategies
-    resolved, results = resolve_study(find_study(study), labels), ResultFolder(Path(out).resolve())
-    return run_resolved(
-        resolved, results, overwrite=overwrite, jobs=jobs, engine=engine, on_note=on_note, on_progress=on_progress
+    if not isinstance(jobs, Real | None):
+        raise InputError.at(None, f"jobs must be a number, and not {jobs!r}")
+    resolved = resolve_study(study_document(study), _labels(strategies))
+    run_in = partial(
+        run_resolved, resolved, overwrite=overwrite, jobs=jobs, engine=engine, on_note=on_note, on_progress=on_progress
     )
+    if out is not None:
+        return run_in(_result_folder(out))
+    check_engine(engine)  # here, so that the message names no folder
+    return _in_temporary_folder(run_in)
+
+
+def _in_temporary_folder(run_in: Callable[[ResultFolder], Results]) -> Results:
+    """The folder lasts as long as any `Results` of it, those of a failed run included."""
+    folder = TemporaryFolder()
+    try:
+        return replace(run_in(ResultFolder(folder.path)), _temporary=folder)
+    except UnfinishedError as error:
+        error.results = replace(error.results, _temporary=folder)
+        error.add_note("The logs are in a temporary folder. To keep them, give `out`, or call `error.results.save`.")
+        raise
+    except BaseException:
+        folder.delete()  # a notebook keeps the traceback, and with it the folder
+        raise
 
 
 @warm_starts()
@@ -70,6 +128,7 @@ def run_resolved(
         if resolved.study.hosts and on_note:
             on_note("`hosts` is for `feederlab export`; here every federate runs on this machine")
         federations = stage(prepared, results, overwrite=overwrite, step_by_step=False)
+        _keep_memory_files(resolved, results)
         if any(not device.simulate for device in resolved.study.hardware.values()):
             jobs = 1  # a real device serves one strategy at a time
         try:
@@ -85,31 +144,80 @@ def run_resolved(
 
 
 def export(
-    study: str | Path,
+    study: StudyLike,
     out: str | Path,
     strategy: str | None = None,
     *,
     overwrite: bool = False,
     on_note: OnNote | None = None,
 ) -> Path:
-    """Prepare one strategy's federation in `out`, and return the file to give to `helics run --path`."""
-    results = ResultFolder(Path(out).resolve())
-    resolved = resolve_study(find_study(study), [strategy] if strategy else [])
+    """Prepare one strategy's federation, for `helics run` to start.
+
+    Parameters
+    ----------
+    study : str, pathlib.Path, dict or Study
+        A study file, the name of a shipped study, or a study built in Python.
+    out : str or pathlib.Path
+        The result folder. The federation runs once, from there.
+    strategy : str, optional
+        Its label. It is needed if the study has several.
+    overwrite : bool, default False
+        Whether to replace earlier results in `out`.
+    on_note : callable, optional
+        Called with each repair and warning, as a sentence.
+
+    Returns
+    -------
+    pathlib.Path
+        The file to give to ``helics run --path``. Afterwards `report` gathers the results.
+
+    Raises
+    ------
+    InputError
+        If the study or an argument is wrong.
+
+    Examples
+    --------
+    >>> runner_json = feederlab.export("ieee13", "exported", "lrp-optimal")
+    """
+    results = _result_folder(out)
+    resolved = resolve_study(study_document(study), _labels(strategy or ()))
     if len(resolved.strategies) > 1:
         labels = ", ".join(entry.label for entry in resolved.strategies)
         raise InputError.at(resolved.document.place("strategies"), f"choose one strategy to export: {labels}")
     hosts = resolved.study.hosts
     (federation,) = stage(_prepare(resolved, results, overwrite, on_note), results, overwrite=overwrite, hosts=hosts)
+    _keep_memory_files(resolved, results)
     write_helics_runner(spread(results, federation, hosts) if hosts else federation, results.helics_runner)
     return results.helics_runner
 
 
 def report(folder: str | Path, *, csv: str | Path | None = None) -> Results:
-    """Harvest a result folder, or read one again. Raises `UnfinishedError` unless every strategy finished.
+    """Gather a run into its tables, ``summary.csv`` and ``report.html``, or write those two again.
 
-    If they did, it also writes their tables as CSV into the folder `csv`.
+    Parameters
+    ----------
+    folder : str or pathlib.Path
+        A result folder of `run`, or of `export` and ``helics run``.
+    csv : str or pathlib.Path, optional
+        A folder into which the tables are also written as CSV, if every strategy finished.
+
+    Returns
+    -------
+    Results
+
+    Raises
+    ------
+    InputError
+        If it is not a result folder, or is damaged.
+    UnfinishedError
+        Unless every strategy finished. Its `results` hold what did.
+
+    Examples
+    --------
+    >>> feederlab.report("exported").summary
     """
-    results = harvest(ResultFolder(Path(folder).resolve()))
+    results = harvest(_result_folder(folder))
     if csv is not None:
         results.to_csv(csv)
     return results
@@ -118,6 +226,28 @@ def report(folder: str | Path, *, csv: str | Path | None = None) -> Results:
 def check_engine(engine: str, place: Place | None = None) -> None:
     if engine not in ENGINES:
         raise InputError.at(place, f"there is no engine {engine!r}; choose from {', '.join(ENGINES)}")
+
+
+def _result_folder(folder: object) -> ResultFolder:
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError.at(None, f"the result folder must be a path, and not {type(folder).__name__}")
+    return ResultFolder(Path(folder).resolve())
+
+
+def _labels(strategies: object) -> list[str]:
+    labels: list[Any] = [] if strategies is None else [strategies]
+    if isinstance(strategies, Iterable) and not isinstance(strategies, str | dict | Spec):
+        labels = list(strategies)
+    if not all(isinstance(label, str) for label in labels):
+        message = "choose strategies by their labels; one with options, or an object, goes in the study's `strategies`"
+        raise InputError.at(None, message)
+    return labels
+
+
+def _keep_memory_files(resolved: ResolvedStudy, results: ResultFolder) -> None:
+    """The manifests name them by their paths within the result folder."""
+    for file in resolved.document.memory_files():
+        file.keep_in(results.path)
 
 
 def _prepare(

@@ -41,14 +41,45 @@ def sweep(
     on_note: OnNote | None = None,
     on_progress: OnProgress | None = None,
 ) -> SweepResults:
-    """Run the cases of a sweep file, or of a shipped one by name, that the folder `out` does not hold yet.
+    """Run a study over feeders, fleet sizes, tariffs, settings and seeds. `feederlab.run_sweep` is this function.
 
-    They run on the Dask `scheduler` at that address, or one by one if `serial`, or else on a local cluster of
-    `workers` (by default, one per core). The `engine` is as for `run`. `keep` says whose result folders stay:
-    `none`, `failed` or `all`.
+    Only the cases that `out` does not hold yet are run. A case that fails raises nothing, and has its cause in the
+    table. If the sweep is interrupted or loses its cluster, it writes the table and the page of what is done first.
 
-    A case that fails raises nothing, and has its cause in the table. If the sweep is interrupted or loses its
-    cluster, it writes the table and the page of what is done before it raises.
+    Parameters
+    ----------
+    file : str or pathlib.Path
+        A sweep file, or the name of a shipped one.
+    out : str or pathlib.Path
+        The sweep's folder.
+    scheduler : str, optional
+        The address of a Dask scheduler. By default a local cluster is started.
+    workers : int, optional
+        The size of that local cluster; by default one worker for each core.
+    serial : bool, default False
+        Whether to run the cases one by one, without Dask.
+    engine : {"gridlabd", "fast"}, default "gridlabd"
+        As for `run`.
+    keep : {"none", "failed", "all"}, default "none"
+        The cases whose result folders stay.
+    on_note, on_progress : callable, optional
+        Called with each warning, and with the counts of cases as they change.
+
+    Returns
+    -------
+    SweepResults
+        Its `table` has a row for each case and strategy.
+
+    Raises
+    ------
+    InputError
+        If the sweep file, one of its cases or an argument is wrong.
+    RunError
+        If the cluster is lost.
+
+    Examples
+    --------
+    >>> feederlab.run_sweep("sweep-ieee13", "swept", engine="fast").table
     """
     _check_options(scheduler, workers, serial, engine, keep)
     folder, tell = SweepFolder(Path(out).resolve()), on_note or (lambda _: None)
