@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import typer
 import yaml
@@ -57,11 +58,11 @@ def run_command(line):
         assert "--out" not in arguments or Path(arguments[arguments.index("--out") + 1]).exists()
 
 
-def _run_python(code):
-    """A comment after a `print` is a line that it must print."""
+def _run_python(code, names=None):
+    """A comment after a `print` is a line that it must print. `names` are those of the blocks before it."""
     provide(code)
     with redirect_stdout(io.StringIO()) as printed:
-        exec(code, {"__name__": "__main__"})
+        exec(code, names or {"__name__": "__main__"})
     promised = re.findall(r"print\(.*\)  # (.*)", code)
     assert [line for line in printed.getvalue().splitlines() if line in promised] == promised
     assert "print(" not in code or printed.getvalue()
@@ -78,6 +79,17 @@ def _match_calls(code):
 PYTHON = Way("python", _run_python, is_slow=True)
 PYTHON_CALLS = Way("python", _match_calls)
 """Only its imports are run, and its calls are matched to their signatures."""
+
+
+def notebook():
+    """For blocks that go on from each other, as cells do. They may import what the page has had saved."""
+    names = {"__name__": "__main__"}
+
+    def follow(code):
+        with patch.object(sys, "path", [str(Path.cwd()), *sys.path]):
+            _run_python(code, names)
+
+    return Way("python", follow, is_slow=True)
 
 
 def saved(name, reader=None):

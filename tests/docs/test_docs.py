@@ -6,6 +6,7 @@ import re
 import pytest
 from pydantic import BaseModel
 
+import feederlab
 from docs.pages import PAGES, ROOT, inline_code, text
 from feederlab.results.summary import COLUMNS
 from feederlab.simulation.uncertainty import ForecastError, MeterErrors
@@ -32,9 +33,13 @@ def test_named_files_and_python_names_exist(page):
             assert pkgutil.resolve_name(name[0])
 
 
+def test_every_name_of_the_library_is_described():
+    assert set(feederlab.__all__) - {code.partition("(")[0] for code in inline_code("python")} == set()
+
+
 def test_every_key_strategy_and_column_is_described():
     sections = [kind for kind in vars(schema).values() if isinstance(kind, type) and issubclass(kind, BaseModel)]
-    own = [kind for kind in sections if kind.__module__ == schema.__name__ and kind is not schema.Labelled]
+    own = [kind for kind in sections if kind.__module__ == schema.__name__]
     own += [schema.Period, schema.RealTime]
     keys = {field.alias or name for kind in own for name, field in kind.model_fields.items()}
     options = {name for strategy in BUILT_IN if strategy != "profile" for name in strategy_class(strategy).model_fields}

@@ -5,10 +5,12 @@ import shlex
 import signal
 import subprocess
 import tomllib
+from pathlib import Path
 
 import pytest
 
-from docs.following import COMMAND_LINE, HELICS, PYTHON, PYTHON_CALLS, Way, parse, run_command, saved, study
+from browser import chromium, visit
+from docs.following import COMMAND_LINE, HELICS, PYTHON, PYTHON_CALLS, Way, notebook, parse, run_command, saved, study
 from docs.pages import PAGES, ROOT, blocks, commands, commands_in, inline_code, starts
 from feederlab.analysis.sweep.cases import read_sweep
 from feederlab.core.errors import InputError
@@ -59,9 +61,10 @@ def sites_of(site_class, *buses):
 
 
 SH, STUDY = Way("sh", run_script), study()
+CELL = notebook()
 FIRST = "first/study.yaml"
 WAYS = {
-    "README": [SH, SH],
+    "README": [SH, SH, PYTHON],
     "design": [SH],
     "devices": [study(customers=sites_of("car-park", "shop"))],
     "fast-engine": [SH],
@@ -81,10 +84,11 @@ WAYS = {
         study(strategies=["day-ahead"], customers=sites_of("home", "shop"), then_run=True),
     ],
     "public-data": [SH, PYTHON_CALLS],  # it needs the network
+    "python": [CELL, CELL, CELL, CELL, CELL, saved("voltage_cap.py"), CELL, CELL],
     "real-time": [study(period={"days": None})],
     "rescheduling": [PYTHON],
     "results": [PYTHON, SH],
-    "running": [PYTHON, SH, SH],
+    "running": [SH, SH],
     "searches": [SH, SH],
     "strategies": [STUDY, study(under="strategies"), PYTHON],
     "sweeps": [SH, saved("sweep.yaml", read_sweep), PYTHON_CALLS, SH],
@@ -125,6 +129,24 @@ def test_every_block_is_accounted_for(page):
 def test_a_reader_can_follow(page, empty_folder):
     for block, way in zip(examples(page), WAYS[page], strict=True):
         way.follow(block.text)
+
+
+@pytest.mark.slow
+def test_ten_lines_build_a_study_run_two_strategies_and_plot_them(empty_folder):
+    example = examples("python")[0].text
+    assert len(example.splitlines()) <= 10
+    assert max(map(len, example.splitlines())) <= 120
+    assert ";" not in example
+
+    PYTHON.follow(example)
+
+    with chromium() as browser, visit(browser, Path("voltage.html").resolve()) as page:
+        page.locator(".legendtext").first.wait_for()
+        assert page.locator(".legendtext").all_text_contents() == ["day-ahead", "lrp-optimal"]
+        script = "plot => plot._fullData.map(line => [line.name, line.meta, Math.min(...line.y)])"
+        lines = page.locator(".js-plotly-plot").evaluate(script)
+    lowest_pu = {name: least for name, column, least in lines if column == "min_voltage_pu"}
+    assert lowest_pu["day-ahead"] < 0.95 <= lowest_pu["lrp-optimal"]
 
 
 def test_each_exception_is_of_a_documented_command():
