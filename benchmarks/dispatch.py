@@ -16,8 +16,7 @@ from threadpoolctl import threadpool_limits
 from feederlab.core.arrays import Floats
 from feederlab.customers.general import general_response_kwh
 from feederlab.customers.response import best_response_kwh
-from feederlab.network.time_varying import TimeVaryingNetwork
-from feederlab.simulation.dso import Operator, Supplies
+from feederlab.simulation.dso import Dso
 from feederlab.strategies.base import Day, Plan
 from feederlab.strategies.lindistflow import Lindistflow
 from feederlab.strategies.lrp_optimal import corrected_prices
@@ -37,11 +36,10 @@ def hardest_day() -> Day:
     """The one on which holding the limit costs most."""
     prepared = prepare_study(resolve_study(D0001, ["lindistflow"]))
     assert prepared.survey.circuit
-    network = TimeVaryingNetwork.of(prepared.survey.circuit, prepared.survey.layout.base_v, prepared.inputs.settings)
-    operator = Operator(KeepsItsDays(guard=False), prepared.inputs, Supplies(network))
-    offers = [operator.offer(index) for index in range(prepared.inputs.setup.calendar.days)]
+    dso = Dso(KeepsItsDays(guard=False), prepared.case)
+    offers = [dso.offer(index) for index in range(prepared.case.calendar.days)]
     extra_costs = [
-        ((offer.expected_kwh - best_response_kwh(offer.prices, day.charging)) @ day.price_per_kwh).sum()
+        ((offer.expected_kwh - best_response_kwh(offer.signal.prices, day.charging)) @ day.price_per_kwh).sum()
         for offer, day in zip(offers, KeepsItsDays.days, strict=True)
     ]
     return KeepsItsDays.days[int(np.argmax(extra_costs))]

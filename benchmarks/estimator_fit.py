@@ -23,9 +23,9 @@ JUNE_STEPS = 720
 
 def readings() -> tuple[Floats, Complexes]:
     prepared = prepare_study(resolve_study(D0001))
-    layout, survey = prepared.inputs.setup.layout, prepared.survey
+    layout, survey = prepared.case.layout, prepared.survey
     assert survey.circuit is not None
-    load_kva = layout.spread(prepared.inputs.driven_kva)
+    load_kva = layout.spread(prepared.case.base_case.driven_kva)
     return model_of(survey.circuit, layout.base_v, survey.settings[0]).voltage_pu(load_kva), load_kva
 
 

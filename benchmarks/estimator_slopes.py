@@ -17,14 +17,14 @@ NOISE_PU, POWER_NOISE, DROPPED = 1e-3, 0.005, 0.02
 def main() -> None:
     require(D0001)
     prepared = prepare_study(resolve_study(D0001))
-    setup, survey = prepared.inputs.setup, prepared.survey
+    case, survey = prepared.case, prepared.survey
     assert survey.circuit is not None
-    layout, model = setup.layout, model_of(survey.circuit, setup.layout.base_v, survey.settings[0])
-    load_kva = layout.spread(prepared.inputs.driven_kva[:JUNE_STEPS])
+    layout, model = case.layout, model_of(survey.circuit, case.layout.base_v, survey.settings[0])
+    load_kva = layout.spread(prepared.case.base_case.driven_kva[:JUNE_STEPS])
     voltage_pu = model.voltage_pu(load_kva)
     rows, peak = np.argsort(voltage_pu.min(axis=0))[:LOWEST_ROWS], load_kva.real.sum(axis=1).argmax()
     cases = np.tile(load_kva[peak], (LOWEST_ROWS, 1))
-    sites = layout.spread(np.eye(len(layout.meters))[layout.indices(site.meter for site in setup.sites)]).real
+    sites = layout.spread(np.eye(len(layout.meters))[layout.indices(site.meter for site in case.sites)]).real
     true = 2 * voltage_pu[peak, rows, None] * model.sensitivity_pu_per_kw(cases, model.solve(cases), rows) @ sites.T
 
     random = np.random.default_rng(0)

@@ -14,9 +14,8 @@ import pandas as pd
 import yaml
 from measuring import D0001, d0001_study, require
 
-from feederlab.customers.devices.timeline import Account
-from feederlab.network.time_varying import TimeVaryingNetwork
-from feederlab.simulation.dso import Operator, Supplies
+from feederlab.simulation.customers import Customers
+from feederlab.simulation.dso import Dso
 from feederlab.strategies.base import Day
 from feederlab.strategies.nodal_pricing.icd import dual_prices
 from feederlab.strategies.nodal_pricing.problem import FoundPrices, PricingProblem
@@ -71,11 +70,8 @@ def write_study(folder: Path, count: int) -> Path:
 def times_s(count: int) -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
         prepared = prepare_study(resolve_study(write_study(Path(folder), count)))
-    inputs, survey, timed = prepared.inputs, prepared.survey, Timed(times_s=[])
-    assert survey.circuit
-    network = TimeVaryingNetwork.of(survey.circuit, survey.layout.base_v, inputs.settings)
-    reports = [Account(timeline).report(0) for timeline in inputs.timelines.values()]
-    Operator(timed, inputs, Supplies(network=network)).offer(0, None, reports)
+    timed = Timed(times_s=[])
+    Dso(timed, prepared.case).offer(0, None, Customers(prepared.case).report(0))
     return timed.times_s
 
 

@@ -19,8 +19,9 @@ from feederlab.core.arrays import Complexes, Floats, Ints
 from feederlab.network.circuit import Circuit
 from feederlab.network.planning import PlanningModel
 from feederlab.results.folder import StrategyFolder
+from feederlab.results.stored_case import read_case
 from feederlab.runner import run
-from feederlab.simulation.setup import Inputs
+from feederlab.simulation.case import Case
 
 LEAST_OHM = 1e-6
 
@@ -28,10 +29,10 @@ LEAST_OHM = 1e-6
 class OpenDss:
     """For a feeder of lines, switches, capacitors and wye loads, as D0001 is."""
 
-    def __init__(self, circuit: Circuit, inputs: Inputs, load_kva: Complexes) -> None:
+    def __init__(self, circuit: Circuit, case: Case, load_kva: Complexes) -> None:
         assert circuit.bus_of_terminal is not None
-        self._circuit, self._bus_of, self._settings = circuit, circuit.bus_of_terminal, inputs.settings[0]
-        self._layout, self._steps = inputs.setup.layout, len(load_kva)
+        self._circuit, self._bus_of, self._settings = circuit, circuit.bus_of_terminal, case.base_case.settings[0]
+        self._layout, self._steps = case.layout, len(load_kva)
         self._kv = self._layout.base_v[0] / 1e3
         self._node_of = np.array([1 + (self._bus_of[:at] == bus).sum() for at, bus in enumerate(self._bus_of)])
         DSS.Text.Commands(["clear", *self._network()])
@@ -93,13 +94,13 @@ def main() -> None:
     require(D0001)
     with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
         results, folder = run(D0001, name, ["day-ahead"]), StrategyFolder(Path(name, "day-ahead"))
-        inputs, circuit = Inputs.load(folder.inputs), Circuit.load(folder.circuit)
-        meters, shape = results.table("day-ahead", "meters"), (inputs.setup.calendar.steps, -1)
+        case, circuit = read_case(folder), Circuit.load(folder.circuit)
+        meters, shape = results.table("day-ahead", "meters"), (case.calendar.steps, -1)
         load_kva = (meters["p_kw"].to_numpy() + 1j * meters["q_kvar"].to_numpy()).reshape(shape)
         gridlabd_pu = results.table("day-ahead", "voltages")["voltage_pu"].to_numpy().reshape(shape)
 
-        base_v, settings = inputs.setup.layout.base_v, inputs.settings[0]
-        model, opendss = PlanningModel(circuit, base_v, settings), OpenDss(circuit, inputs, load_kva)
+        base_v, settings = case.layout.base_v, case.base_case.settings[0]
+        model, opendss = PlanningModel(circuit, base_v, settings), OpenDss(circuit, case, load_kva)
 
         def coarse_pu(model: PlanningModel) -> Floats:
             return model.magnitude_pu(model.solve(load_kva, coarse=True))

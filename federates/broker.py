@@ -19,11 +19,11 @@ _HEARTBEAT_MS = 200
 
 
 def serve(process: Process) -> None:
-    setup = process.inputs.setup
+    case = process.case
     broker, meeting = _start(process)
     log.info("listening on %s:%d", meeting.address, meeting.port)
     process.status.update(state="waiting", activity="serving the federation", connection=meeting.core_options)
-    watchdog = Watchdog(process.folder, setup)
+    watchdog = Watchdog(process.folder, case)
     while True:
         if helics.helicsBrokerWaitForDisconnect(broker, _HEARTBEAT_MS):
             time.sleep(0.02)
@@ -31,16 +31,16 @@ def serve(process: Process) -> None:
         if fault := watchdog.fault():
             process.folder.fault.write_text(fault, encoding="utf-8")
             raise FederationStoppedError(fault)
-        statuses = [watchdog.statuses.get(name) for name in setup.federate_names()]
+        statuses = [watchdog.statuses.get(name) for name in case.federate_names()]
         if all(status and status.state == "finished" for status in statuses):
             return
 
 
 def _start(process: Process) -> tuple[Any, Meeting]:
-    setup, settled = process.inputs.setup, Meeting.settled(process.folder)
+    case, settled = process.case, Meeting.settled(process.folder)
     for _ in range(1 if settled else ATTEMPTS):
-        meeting = settled or Meeting.anywhere(setup)
-        options = f"-f{len(setup.federate_names())} {meeting.broker_options}"
+        meeting = settled or Meeting.anywhere(case)
+        options = f"-f{len(case.federate_names())} {meeting.broker_options}"
         try:
             broker = helics.helicsCreateBroker(
                 meeting.core_type, "", f"{options} --networktimeout=2s --terminate_on_error --error_on_unmatched"

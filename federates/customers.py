@@ -1,111 +1,137 @@
-"""A customer federate: hosts some of the sites, and publishes what their devices draw."""
+"""A customer federate: carries the signal to some of the sites, and what their devices draw to the feeder."""
 
-from typing import TYPE_CHECKING
+import json
 
 import numpy as np
 
-from feederlab.core.arrays import Floats
-from feederlab.customers.devices.timeline import Account, Report
-from feederlab.customers.sites import Site, horizon_days
+from feederlab.core.arrays import Complexes, Floats
+from feederlab.customers.devices.timeline import Report
+from feederlab.customers.signals import Signal
+from feederlab.customers.sites import Site
 from feederlab.results.journal import write_day
-from feederlab.simulation.host import SiteHost
-from feederlab.simulation.setup import Setup
-from feederlab.tariffs.curves import PriceCurves
+from feederlab.results.stored_case import with_tariffs
+from feederlab.simulation.customers import Customers
+from feederlab.strategies.controls import Controls
+from feederlab.supervision.interface import GATHER_S, Keys, answered_by_site, told_to_site
 
-from .link import REPORTED, Link, Parts, Turn, joined
+from .link import CONTROLS, REPORTED, STATUSES, Link, Parts, Turn, joined
 from .process import Process, log, run_process
-
-if TYPE_CHECKING:
-    from feederlab.simulation.retail_host import RetailHost
-
-    from .live_sites import Live
+from .signals import receive_signal, signal_keys
 
 
 def charge(process: Process) -> None:
-    setup, calendar = process.inputs.setup, process.simulated
-    group = setup.customer_groups()[process.name]
-    publishes, subscribes = ["p_kw", "q_kvar"], ["dso/beta", "dso/alpha", "dso/schedule_kw"]
-    rows = [row for row in setup.device_rows if group.start <= row < group.stop]
-    has_devices = bool(rows)
-    opening = _parts([Account(setup.timeline(row, process.inputs.building_kw)).report(0) for row in rows])
-    live = _live(process, group)
-    tells, hears = live.keys() if live else ({}, [])
-    subscribes += ["dso/stays_kwh"] * has_devices + hears
-    with joined(process, [*publishes, *opening], subscribes, opening, tells) as link:
-        host, choices = _host(process, group)
-        for simulated_day in range(calendar.days):
-            day, steps = simulated_day - process.manifest["history_days"], calendar.steps_of(simulated_day)
-            charging, kw = None, np.zeros((steps.stop - steps.start, group.stop - group.start))
-            for now in process.rounds(simulated_day):
-                step = now.start
-                link.take_turn(step, Turn.CHARGE, "charging at")
-                if day >= 0 and charging is None:
-                    pinned = link.receive_parts("dso/stays_kwh", step, len(setup.device_rows), 0) if has_devices else ()
-                    charging = host.charge(day, _signal(link, setup, group, day, step), pinned)
-                    kw = charging.kw
-                    if live:
-                        live.begin(link, day, charging, _prices(link, setup, group, day, step))
-                kva = live.settle(link, step) if live and charging else kw[step - steps.start : now.stop - steps.start]
-                link.publish("p_kw", step, kva.real)
-                link.publish("q_kvar", step, kva.imag)
-            if charging:
-                charging = live.end() if live else charging
-                for key, parts in _parts(host.reports(day + 1)).items():
-                    link.publish_parts(key, steps.stop - 1, parts)
-                write_day(process.folder, process.name, day, **charging.arrays(), **choices)
-                log.info("%s: %.1f kWh", setup.calendar.date_of(day), charging.delivered_kwh.sum())
-
-
-def _live(process: Process, group: slice) -> "Live | None":
-    if not (process.manifest.get("reacts") or process.manifest.get("models") or process.inputs.setup.outside):
-        return None
-    from .live_sites import Live  # here, since most runs have no use for it
-
-    live = Live(process, group)
-    return live if live.is_needed else None
-
-
-def _parts(reports: list[Report]) -> Parts:
-    return dict(zip(REPORTED, zip(*reports, strict=True), strict=False))
-
-
-def _host(process: Process, group: slice) -> tuple["SiteHost | RetailHost", dict[str, Floats]]:
-    """With what its sites have chosen for the whole study."""
-    inputs, manifest = process.inputs, process.manifest
-    if not (planning := manifest.get("retail_planning")) or not inputs.setup.sites:
-        rescales, market_per_kwh = manifest.get("rescales_schedules", False), inputs.price_per_kwh
-        return SiteHost(inputs.setup, group, inputs.building_kw, rescales=rescales, market_per_kwh=market_per_kwh), {}
+    case = process.case
+    if case.options.strategy.retail_planning:
+        case = with_tariffs(case, process.folder)
 
     def on_site(site: Site) -> None:
         process.status.update(state="working", activity=f"planning for the tariff of {site.name!r}")
 
-    on_site(inputs.setup.sites[group.start])
-    from feederlab.simulation.retail_host import RetailHost  # here, since cvxpy is slow to import
-    from feederlab.tariffs.metering import Retail
+    group = case.customer_groups()[process.name]
+    customers = Customers(case, group, on_site)
+    exchange = StepExchange(process, group, customers)
+    opening = {**_reported(customers.report(0)), **exchange.statuses(0)}
+    subscribes = [*(f"dso/{key}" for key in signal_keys(case)), *exchange.hears]
+    with joined(process, ["p_kw", "q_kvar", *opening], subscribes, opening, exchange.tells) as link:
+        for batch in process.rounds(0, case.options.strategy.history_days):
+            link.take_turn(batch.start, Turn.CHARGE, "charging at")
+            _publish(link, batch.start, np.zeros((batch.stop - batch.start, len(customers.sites)), np.complex128))
+        for day in range(case.calendar.days):
+            for batch in process.rounds(case.options.strategy.history_days + day):
+                link.take_turn(batch.start, Turn.CHARGE, "charging at")
+                steps = process.study_steps(batch)
+                if steps.start == case.calendar.first_step(day):
+                    signal = receive_signal(link, case, day)
+                    exchange.begin(link, signal, customers.plan(day, signal).site_kw)
+                drawn_kva = exchange.settle(link, steps)
+                customers.commit(steps, drawn_kva)
+                _publish(link, batch.start, drawn_kva)
+                _publish_parts(link, exchange.statuses(steps.stop), batch.stop - 1)
+            _publish_parts(link, _reported(customers.report(day + 1)), batch.stop - 1)
+            metered = customers.metered()
+            write_day(process.folder, process.name, day, **metered.arrays(), **customers.retail_choices())
+            log.info("%s: %.1f kWh", case.calendar.date_of(day), metered.delivered_kwh.sum())
 
-    retail = Retail.load(process.folder.tariffs)
-    host = RetailHost(inputs.setup, group, inputs.building_kw, retail, **planning, on_site=on_site)
-    return host, host.choices()
+
+class StepExchange:
+    """What passes within a step: the DSO's controls, the sites' voltages, and the answers of outside federates."""
+
+    def __init__(self, process: Process, group: slice, customers: Customers) -> None:
+        self._case, self._group, self._customers = process.case, group, customers
+        self._reacts = process.case.options.strategy.reacts
+        owners = {site: federate for federate, sites in process.case.options.outside.items() for site in sites}
+        self._owners = {row: owners[site.name] for row, site in enumerate(customers.sites) if site.name in owners}
+        self._needs_voltage = bool(self._owners or customers.has_models)
+        self.tells: Keys = {}
+        self.hears: list[str] = []
+        if self._reacts:
+            self.hears.append(CONTROLS)
+        if self._needs_voltage:
+            self.hears.append("feeder/voltage_pu")
+        for row, federate in self._owners.items():
+            self.tells |= told_to_site(customers.sites[row].name)
+            self.hears += answered_by_site(federate, customers.sites[row].name)
+
+    def statuses(self, step: int) -> Parts:
+        """For a DSO that acts within the day."""
+        if not self._reacts or step == self._case.calendar.steps:
+            return {}
+        statuses = self._customers.statuses(step)
+        return {STATUSES: [statuses.by_site.ravel(), statuses.plugged_in.ravel()]}
+
+    def begin(self, link: Link, signal: Signal, planned_kw: Floats) -> None:
+        """Tells each outside federate its sites' day."""
+        for row in self._owners:
+            message = {
+                "start": signal.start.isoformat(),
+                "schedule_kw": planned_kw[:, row].tolist(),
+                "beta": signal.prices.beta[self._group][row, : len(planned_kw)].tolist(),
+                "alpha": signal.prices.alpha[self._group][row, : len(planned_kw)].tolist(),
+            }
+            link.tell(f"sites/{self._customers.sites[row].name}/day", json.dumps(message))
+
+    def settle(self, link: Link, steps: slice) -> Complexes:
+        """What each site draws in those steps of the study."""
+        controls = Controls.model_validate_json(link.hear_text(CONTROLS, link.step)) if self._reacts else None
+        voltage_pu = None
+        if self._needs_voltage and link.step:
+            voltage_pu = link.receive("feeder/voltage_pu", link.step - 1, len(self._case.layout.channels))
+        kva = self._customers.setpoints(steps, controls, voltage_pu)
+        if self._owners:
+            self._ask_outside(link, steps.start, kva[0], voltage_pu)
+        return kva
+
+    def _ask_outside(self, link: Link, step: int, kva: Complexes, voltage_pu: Floats | None) -> None:
+        """Their answers take the place of those sites' setpoints in `kva`."""
+        nows = self._customers.site_steps(list(self._owners), step, kva, voltage_pu)
+        for federate, now in zip(self._owners.values(), nows, strict=True):
+            link.forget(answered_by_site(federate, now.site.name))
+            told: dict[str, float | str] = {
+                "setpoint_kw": now.setpoint_kw,
+                "setpoint_kvar": now.setpoint_kvar,
+                "price_per_kwh": float(now.beta[0]),
+                "voltage_pu": now.voltage_pu or 0.0,
+                "status": json.dumps(now.status.as_json()),
+            }
+            for name, value in told.items():
+                link.tell(f"sites/{now.site.name}/{name}", value)
+        link.take_turn(link.step, Turn.CHARGE, "charging at", GATHER_S)
+        for (row, federate), now in zip(self._owners.items(), nows, strict=True):
+            kva[row] = complex(*(link.hear(key, link.step) for key in answered_by_site(federate, now.site.name)))
 
 
-def _signal(link: Link, setup: Setup, group: slice, day: int, step: int) -> PriceCurves | Floats:
-    """The group's schedule in kWh if the DSO sent one, and else its prices."""
-    shape = _plan_shape(setup, day)
-    schedule_kw = link.receive("dso/schedule_kw", step, shape[0] * shape[1], 0)
-    if len(schedule_kw):
-        return schedule_kw.reshape(shape)[group] * setup.calendar.step_h
-    return _prices(link, setup, group, day, step)
+def _publish(link: Link, step: int, kva: Complexes) -> None:
+    link.publish("p_kw", step, kva.real)
+    link.publish("q_kvar", step, kva.imag)
 
 
-def _prices(link: Link, setup: Setup, group: slice, day: int, step: int) -> PriceCurves:
-    shape = _plan_shape(setup, day)
-    curves = (link.receive(key, step, shape[0] * shape[1]) for key in ("dso/beta", "dso/alpha"))
-    return PriceCurves(*(values.reshape(shape)[group] for values in curves))
+def _publish_parts(link: Link, parts: Parts, step: int) -> None:
+    for key, vectors in parts.items():
+        link.publish_parts(key, step, vectors)
 
 
-def _plan_shape(setup: Setup, day: int) -> tuple[int, int]:
-    steps = setup.calendar.steps_of(day, horizon_days(setup.sites))
-    return len(setup.sites), steps.stop - steps.start
+def _reported(reports: list[Report]) -> dict[str, tuple[Floats, ...]]:
+    return dict(zip(REPORTED, zip(*reports, strict=True), strict=False))
 
 
 if __name__ == "__main__":

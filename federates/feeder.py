@@ -1,52 +1,66 @@
-"""The feeder federate: applies the sites' power to the feeder, and publishes what the meters read."""
+"""The feeder federate: carries the sites' power to the engine, and what the meters read to the others."""
 
 import json
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from feederlab.core.arrays import Floats
-from feederlab.core.errors import RunError
-from feederlab.engines.gridlabd.instance import GridlabdInstance
-from feederlab.engines.gridlabd.switching import apply_settings
+from feederlab.core.arrays import Complexes
+from feederlab.engines.base import Engine, Measurements
+from feederlab.engines.choice import WithHistory, open_engine
+from feederlab.results.journal import write_arrays
 from feederlab.supervision.interface import READINGS
 
-from .link import CONTROLS, Turn, joined
+from .link import CONTROLS, Link, Turn, joined
 from .process import Process, run_process
-from .solvers import solver_for
 
 
 def simulate(process: Process) -> None:
-    setup, calendar = process.inputs.setup, process.simulated
-    layout, groups = setup.layout, setup.customer_groups()
-    driven_kva = process.inputs.driven_kva_over(calendar)
+    case = process.case
     process.status.update(activity="loading the feeder")
-    solve, engine = solver_for(process)
-    subscriptions = [f"{name}/{key}" for name in groups for key in ("p_kw", "q_kvar")]
-    first_controlled = process.history_steps if process.manifest.get("reacts") else calendar.steps
-    subscriptions += [CONTROLS] * (first_controlled < calendar.steps)
+    engine = engine_for(process)
+    subscriptions = [f"{name}/{key}" for name in case.customer_groups() for key in ("p_kw", "q_kvar")]
+    if case.options.strategy.reacts:
+        subscriptions.append(CONTROLS)
     with joined(process, READINGS, subscriptions) as link:
-
-        def by_meter(key: str, steps: slice) -> Floats:
-            parts = [link.receive_rows(f"{name}/{key}", steps, rows.stop - rows.start) for name, rows in groups.items()]
-            return layout.gather(np.hstack(parts), setup.meter_of_site)
-
-        for steps in process.rounds(0, calendar.days):
-            link.take_turn(steps.start, Turn.SOLVE, "solving")
-            if steps.start >= first_controlled:
-                _switch(engine, json.loads(link.hear_text(CONTROLS, steps.start)))
-            rows = solve(steps, driven_kva[steps] + by_meter("p_kw", steps) + 1j * by_meter("q_kvar", steps))
-            for key in READINGS:
-                link.publish(key, steps.start, rows[key])
-    if engine:
-        engine.finish_at_exit()
+        for batch in process.rounds(0, case.simulated.days):
+            link.take_turn(batch.start, Turn.SOLVE, "solving")
+            steps = process.study_steps(batch)
+            if case.options.strategy.reacts and steps.start >= 0:
+                controls = json.loads(link.hear_text(CONTROLS, batch.start))
+                engine.apply(controls["taps"], controls["capacitors"])
+            measurements = engine.solve(steps, case.meter_kva(steps, _drawn_kva(link, process, batch)))
+            for key, rows in vars(measurements).items():
+                link.publish(key, batch.start, rows)
+    engine.close()
 
 
-def _switch(engine: GridlabdInstance | None, controls: dict[str, Any]) -> None:
-    if engine:
-        apply_settings(engine, controls["taps"], controls["capacitors"])
-    elif controls["taps"] or controls["capacitors"]:
-        raise RunError("the strategy sets taps or capacitors, which only a GLM's can be, under the engine gridlabd")
+def engine_for(process: Process) -> Engine:
+    """The first strategy to simulate the history days leaves their readings for the others."""
+    case, folder = process.case, process.folder
+
+    def on_step(step: int) -> None:
+        process.tell_progress(case.history_steps + step, "solving")
+
+    opening = partial(open_engine, case.options.engine, case.base_case, on_step=on_step)
+    period = opening(folder.working_copy, case.calendar, is_dedicated=True)
+    if not case.history_steps or (case.options.engine == "fast" and not case.base_case.is_solved):
+        return period
+    path, known = folder.history(case.options.strategy.history_days), None
+    if path.exists():
+        with np.load(path) as saved:
+            known = Measurements(**saved)
+    open_history = partial(opening, folder.history_copy, case.simulated)
+    return WithHistory(period, open_history, known, lambda found: write_arrays(path, **vars(found)))
+
+
+def _drawn_kva(link: Link, process: Process, batch: slice) -> Complexes:
+    groups = process.case.customer_groups().items()
+    kw, kvar = (
+        np.hstack([link.receive_rows(f"{name}/{key}", batch, rows.stop - rows.start) for name, rows in groups])
+        for key in ("p_kw", "q_kvar")
+    )
+    return np.asarray(kw + 1j * kvar)
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ def bridge(process: Process) -> None:
 
 def _run_steps(process: Process, keys: Hardware, link: Link, driver: Driver, good: Reading) -> None:
     """`good` is the latest reading that could be used."""
-    calendar, real_time = process.inputs.setup.calendar, process.inputs.setup.real_time
+    calendar, real_time = process.case.calendar, process.case.options.real_time
     assert real_time
     history_steps, holds = process.history_steps, real_time.on_overrun == "hold"
     answer_within_s, wall_step_s = deadline_s(keys, real_time, calendar.step_s), real_time.wall_step_s(calendar.step_s)

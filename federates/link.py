@@ -11,7 +11,8 @@ import numpy as np
 
 from feederlab.core.arrays import Floats
 from feederlab.core.errors import RunError
-from feederlab.supervision.interface import Keys
+from feederlab.engines.base import Measurements
+from feederlab.supervision.interface import READINGS, Keys
 from feederlab.supervision.meeting import Meeting
 from feederlab.supervision.status import read_status
 from feederlab.supervision.watchdog import BROKER
@@ -24,6 +25,7 @@ CONTROLS = "dso/controls"
 REPORTED = ("states_kwh", "forecasts_kw")
 """The keys of a `Report`'s fields."""
 
+STATUSES = "statuses"
 _ALARM_S = 0.5  # for its thread to send it
 _LARGEST = 1e15
 """HELICS reads what is not a number as -1e49."""
@@ -74,8 +76,8 @@ class Link:
             key: helics.helicsFederateRegisterGlobalTypePublication(self._federate, key, kind, "")
             for key, kind in (tells or {}).items()
         }
-        self._inputs = {key: helics.helicsFederateRegisterSubscription(self._federate, key, "") for key in subscribes}
-        for subscription in self._inputs.values():
+        self._case = {key: helics.helicsFederateRegisterSubscription(self._federate, key, "") for key in subscribes}
+        for subscription in self._case.values():
             helics.helicsInputSetOption(subscription, helics.HELICS_HANDLE_OPTION_CONNECTION_REQUIRED, 1)
         helics.helicsFederateEnterInitializingMode(self._federate)
         for key, parts in (opening or {}).items():
@@ -111,7 +113,7 @@ class Link:
 
     def receive(self, key: str, step: int, *sizes: int) -> Floats:
         """The values published for this step, whose count must be one of any `sizes`. A stale value is an error."""
-        vector = np.array(helics.helicsInputGetVector(self._inputs[key]), dtype=np.float64)
+        vector = np.array(helics.helicsInputGetVector(self._case[key]), dtype=np.float64)
         when = self._calendar.stamp_of(step)
         if not len(vector) or vector[0] != step:
             raise FederationStoppedError(f"{key.partition('/')[0]} did not publish {key} for {when}")
@@ -122,9 +124,14 @@ class Link:
         return vector[1:]
 
     def receive_rows(self, key: str, steps: slice, width: int) -> Floats:
-        """A row for each step of a round."""
+        """A row for each step of a batch."""
         count = steps.stop - steps.start
         return self.receive(key, steps.start, count * width).reshape(count, width)
+
+    def receive_measurements(self, steps: slice) -> Measurements:
+        layout = self._process.case.layout
+        widths = dict.fromkeys(READINGS, len(layout.channels)) | {"head": 3, "loading_pu": len(layout.rated)}
+        return Measurements(**{key: self.receive_rows(f"feeder/{key}", steps, width) for key, width in widths.items()})
 
     def publish_parts(self, key: str, step: int, parts: Sequence[Floats]) -> None:
         """Vectors of different lengths: their number, each one's length, and then all their values."""
@@ -157,18 +164,18 @@ class Link:
     def forget(self, keys: Iterable[str]) -> None:
         """HELICS stamps a value with when it arrives, so one that came unasked would pass for the next answer."""
         for key in keys:
-            helics.helicsInputGetString(self._inputs[key])
-            helics.helicsInputClearUpdate(self._inputs[key])
+            helics.helicsInputGetString(self._case[key])
+            helics.helicsInputClearUpdate(self._case[key])
 
     def is_fresh(self, key: str, step: int) -> bool:
-        source = self._inputs[key]
+        source = self._case[key]
         updated_s = helics.helicsInputLastUpdateTime(source)
         return bool(helics.helicsInputIsUpdated(source) and updated_s >= step * self._calendar.step_s - TURN_S / 10)
 
     def _fresh(self, key: str, step: int) -> Any:
         if not self.is_fresh(key, step):
             raise RunError(f"{key.partition('/')[0]} did not publish {key} in time for {self._calendar.stamp_of(step)}")
-        return self._inputs[key]
+        return self._case[key]
 
     def raise_alarm(self, message: str) -> None:
         """The watchdog cannot see this host, so HELICS must bring the others down."""
@@ -181,9 +188,9 @@ class Link:
 
 def broker_options(process: Process) -> str:
     """With which a core joins the broker, once that is there."""
-    if "host" in process.manifest and (meeting := Meeting.settled(process.folder)):
+    if process.case.options.host and (meeting := Meeting.settled(process.folder)):
         return meeting.core_options
-    deadline_s = time.monotonic() + process.inputs.setup.stall_timeout_s
+    deadline_s = time.monotonic() + process.case.options.stall_timeout_s
     while not ((broker := read_status(process.folder, BROKER)) and broker.connection):
         if time.monotonic() > deadline_s:
             raise FederationStoppedError("the broker never started")
@@ -205,8 +212,8 @@ def joined(
         try:
             yield link
         except Exception as error:
-            if "host" in process.manifest and not isinstance(error, helics.HelicsException):
-                link.raise_alarm(f"{process.name} on {process.manifest['host']} failed: {error}")
+            if process.case.options.host and not isinstance(error, helics.HelicsException):
+                link.raise_alarm(f"{process.name} on {process.case.options.host} failed: {error}")
             raise
         link.leave()
     except helics.HelicsException as error:

@@ -29,7 +29,7 @@ def stand_in(process: Process) -> None:
             time.sleep(_POLL_S)
             _require_no_error(process, child.poll() if child else None)
         try:
-            _require_no_error(process, child.wait(process.inputs.setup.idle_timeout_s) if child else None)
+            _require_no_error(process, child.wait(process.case.options.idle_timeout_s) if child else None)
         except subprocess.TimeoutExpired:
             log.warning("its command has outlasted the run by run.idle_timeout, and is ended")
 

@@ -6,15 +6,15 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError, RunError
 from feederlab.core.processes import die_with_parent
-from feederlab.results.folder import StrategyFolder
-from feederlab.simulation.setup import Inputs
+from feederlab.results.folder import Manifest, StrategyFolder
+from feederlab.results.stored_case import read_case
+from feederlab.simulation.case import Case
 from feederlab.supervision.status import StatusFile
 
 _WAIT_FOR_EXPORT_S = 300
@@ -30,24 +30,27 @@ class FederationStoppedError(Exception):
 class Process:
     name: str
     folder: StrategyFolder
-    manifest: dict[str, Any]
-    inputs: Inputs
+    manifest: Manifest
+    case: Case
     status: StatusFile
 
-    @cached_property
+    @property
     def simulated(self) -> Calendar:
-        """The study's calendar, with the history days that this federation runs first."""
-        return self.inputs.setup.calendar.with_history(self.manifest["history_days"])
+        return self.case.simulated
 
-    @cached_property
+    @property
     def history_steps(self) -> int:
-        return self.simulated.steps - self.inputs.setup.calendar.steps
+        return self.case.history_steps
 
     def rounds(self, simulated_day: int, days: int = 1) -> Iterator[slice]:
-        """The runs of steps that pass between the federates together. None goes over midnight."""
-        most = self.manifest.get("steps_at_once", 1)
+        """The batches of steps that pass between the federates together. None goes over midnight."""
+        most = self.case.options.steps_at_once
         for today in map(self.simulated.steps_of, range(simulated_day, simulated_day + days)):
             yield from (slice(step, min(step + most, today.stop)) for step in range(today.start, today.stop, most))
+
+    def study_steps(self, batch: slice) -> slice:
+        """HELICS counts steps from the history's first, and the library from the study's."""
+        return slice(batch.start - self.history_steps, batch.stop - self.history_steps)
 
     def tell_progress(self, step: int, activity: str) -> None:
         calendar = self.simulated
@@ -70,9 +73,7 @@ def run_process(work: Callable[[Process], None], default_name: str, *, tidies_up
     except FileExistsError:
         sys.exit(f"{folder.path} has been run before; export to another folder, or again with --overwrite")
     try:
-        manifest = folder.read_manifest()
-        inputs = Inputs.load(folder.inputs).for_manifest(manifest)
-        work(Process(name, folder, manifest, inputs, status))
+        work(Process(name, folder, folder.read_manifest(), read_case(folder), status))
     except FederationStoppedError as error:
         status.update(state="aborted", activity=str(error))
         sys.exit(str(error))

@@ -13,7 +13,7 @@ from .api.designing import design
 from .api.fetching import data_d0001, data_fetch, data_list
 from .api.hosting import capacity
 from .api.learning import learn
-from .api.running import export, report, run
+from .api.running import export, prepare, report, run
 from .api.shipped import read_study, shipped_file
 from .api.starter import init
 from .api.yearly import year
@@ -45,6 +45,7 @@ __all__ = [
     "init",
     "learn",
     "load",
+    "prepare",
     "read_study",
     "report",
     "run",

@@ -3,14 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from feederlab.core.errors import InputError, suggestion
-from feederlab.results.folder import ResultFolder, StrategyFolder
+from feederlab.results.folder import Manifest, ResultFolder, StrategyFolder
 from feederlab.results.frames import read_table
 
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#999933", "#882255")
@@ -25,7 +24,7 @@ class _Drawn:
     """A strategy that has something to draw."""
 
     folder: StrategyFolder
-    manifest: dict[str, Any]
+    manifest: Manifest
     colour: str
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from feederlab.analysis.search.preview import Preview
+from feederlab.analysis.search.model_runs import ModelRuns
 from feederlab.core.calendar import Calendar
 from feederlab.customers.sites import ChargingDay
 from feederlab.study.prepare import prepare_study
@@ -119,7 +119,7 @@ def write_yaml(folder, study):
 def previewed(study):
     """Each strategy's outcome on the planning model."""
     prepared = prepare_study(resolve_study(study))
-    return list(map(Preview(prepared).run, prepared.resolved.strategies))
+    return list(map(ModelRuns(prepared).run, prepared.resolved.strategies))
 
 
 def steady_load(kw, name="shop", **options):

@@ -18,10 +18,11 @@ class VoltWatt(DayAhead):
     _shares: dict[str, float] = PrivateAttr(default_factory=dict)
 
     def react(self, step: Step) -> Controls:
-        fleets = [site for site in step.sites if not site.has_devices]
-        for site in fleets:
+        max_kw = {}
+        for site in step.sites:
             wanted = np.interp(step.voltage_at(site.meter), [self.none_pu, self.full_pu], [0, 1])
             share = self._shares.get(site.name, 1.0)
             if np.isfinite(wanted):  # a reading may be dropped
-                self._shares[site.name] = share + self.gain * (float(wanted) - share)
-        return Controls(max_kw={site.name: self._shares.get(site.name, 1.0) * site.fleet_kw for site in fleets})
+                share = self._shares[site.name] = share + self.gain * (float(wanted) - share)
+            max_kw[site.name] = share * max(site.fleet_kw, step.status_of(site.name).rated_kw)
+        return Controls(max_kw=max_kw)

@@ -8,18 +8,20 @@ from pathlib import Path
 import pandas as pd
 
 from feederlab.analysis.search.calibration import Trial, calibrate_inverse_rank, natural_eta
-from feederlab.analysis.search.preview import Preview
+from feederlab.analysis.search.model_runs import ModelRuns
 from feederlab.core.errors import InputError
 from feederlab.core.starting import warm_starts
+from feederlab.engines.base import CapabilityError
 from feederlab.inputs.document import StudyDocument
 from feederlab.results.outcome import Outcome
+from feederlab.strategies.choice import describe_strategy
 from feederlab.strategies.lrp_inverse_rank import LrpInverseRank
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 from feederlab.study.schema import Labelled, Study
 
 from .running import OnNote, tell_notes
-from .shipped import find_study
+from .shipped import StudyLike, study_document
 from .trials import Trials, verdict
 
 TRIALS_FILE = "calibration.csv"
@@ -42,14 +44,15 @@ class Calibration:
     @property
     def study_entry(self) -> str:
         """The line for a study's `strategies`."""
+        (name,) = describe_strategy(self.strategy)
         options = self.strategy.model_dump(mode="json", exclude_defaults=True) | {"tau": self.strategy.tau}
         labelled = {} if self.label == self.strategy.name else {"label": self.label}
-        return f"- {self.strategy.name}: {json.dumps(labelled | options, ensure_ascii=False)}"
+        return f"- {name}: {json.dumps(labelled | options, ensure_ascii=False)}"
 
 
 @warm_starts()
 def calibrate(
-    study: str | Path,
+    study: StudyLike,
     out: str | Path,
     strategy: str | None = None,
     *,
@@ -57,23 +60,48 @@ def calibrate(
     overwrite: bool = False,
     on_note: OnNote | None = None,
 ) -> Calibration:
-    """Search eta and tau on the planning model, and confirm the answer in GridLAB-D.
+    """Find the cheapest eta and tau of `lrp-inverse-rank` that hold the limits, and confirm them in GridLAB-D.
 
-    `strategy` is the label of the study's `lrp-inverse-rank`, if it has several. It need not have any.
+    Parameters
+    ----------
+    study : str, pathlib.Path, dict or Study
+        As for `run`.
+    out : str or pathlib.Path
+        The folder for `calibration.csv` and the confirming runs.
+    strategy : str, optional
+        The label of the study's `lrp-inverse-rank`, or of a plug-in that extends it. It need have none.
+    max_trials : int
+        How many settings to try at most.
+    overwrite : bool
+        Whether to replace an earlier result there.
+    on_note : callable, optional
+        It is told of each setting that is tried.
+
+    Returns
+    -------
+    Calibration
+        The best setting, or the nearest miss, with every trial.
+
+    Raises
+    ------
+    InputError
+        For bad input, before anything is written.
     """
     if max_trials < 2:
         raise InputError.at(None, f"a search needs at least 2 trials, not {max_trials}")
-    trials = Trials(find_study(study), Path(out).resolve(), TRIALS_FILE, overwrite, on_note)
-    label, given = _chosen(StudyDocument.read(trials.study), strategy)
+    document = study_document(study)
+    trials = Trials(document, Path(out).resolve(), TRIALS_FILE, overwrite, on_note)
+    label, given = _chosen(document, strategy)
     resolved = resolve_study(trials.study, [label], partial(_with_setting, label, given))
     trials.check(resolved)
     prepared = prepare_study(resolved)
     tell_notes(prepared, on_note)
-    attempts = _Attempts(trials, label, Preview(prepared) if prepared.survey.circuit else None, prepared.engine)
+    model = ModelRuns(prepared)
+    attempts = _Attempts(trials, label, model if model.can_run(resolved.strategies[0]) else None, prepared.engine)
     centre = natural_eta(list(resolved.sites), resolved.prices.per_kwh, resolved.prices.interval_s, given.tau[1] or 1)
     with trials.searching(prepared):
         tried = calibrate_inverse_rank(given, centre, attempts.planned, max_trials)
-        for place in _PLACES_TO_CONFIRM if attempts.preview else ():
+        for place in _PLACES_TO_CONFIRM if attempts.model else ():
             is_worth_trying = place < len(tried) and (place == 0 or tried[place].outcome.holds)
             if not is_worth_trying or attempts.confirmed(tried[place].strategy).holds:
                 break
@@ -87,17 +115,21 @@ def calibrate(
 
 
 class _Attempts:
-    def __init__(self, trials: Trials, label: str, preview: Preview | None, engine: str) -> None:
-        self._trials, self._label, self.preview, self._engine = trials, label, preview, engine
+    def __init__(self, trials: Trials, label: str, model: ModelRuns | None, engine: str) -> None:
+        self._trials, self._label, self.model, self._engine = trials, label, model, engine
         self.runs: dict[str, Trial] = {}
         """Those in the engine, by the name of their folder."""
 
     def planned(self, setting: LrpInverseRank) -> Outcome:
-        if self.preview is None:
-            return self.confirmed(setting)
-        return self._told(
-            setting, "on the planning model", self.preview.run(Labelled(label=self._label, strategy=setting))
-        )
+        if self.model:
+            try:
+                outcome = self.model.run(Labelled(label=self._label, strategy=setting))
+            except CapabilityError:
+                self._trials.tell(f"{self._label} sets taps or capacitors, so only {self._engine} can search for it")
+                self.model = None
+            else:
+                return self._told(setting, "on the planning model", outcome)
+        return self.confirmed(setting)
 
     def confirmed(self, setting: LrpInverseRank) -> Outcome:
         name = f"setting-{len(self.runs) + 1}"

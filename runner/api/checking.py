@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from feederlab.engines.base import BaseCaseFlow
+from feederlab.engines.base_case import BaseCaseFlow
 from feederlab.engines.gridlabd.working_copy import WorkingCopy
 from feederlab.engines.pandapower.base_case import NetCopy
 from feederlab.study.prepare import prepare_study

@@ -26,10 +26,32 @@ def design(
     overwrite: bool = False,
     on_progress: Callable[[float], None] = lambda done: None,
 ) -> "Design":
-    """Solves every scenario of a config, which may be a shipped one's name, and writes the results into `out`.
+    """Design network charges for every scenario of a config, given how households answer them.
 
-    With `study`, each scenario also gets a copy of that study with its own customers and tariffs.
-    A scenario in which no tariff recovers the costs is a result. One that fails its certificate raises `RunError`.
+    Parameters
+    ----------
+    config : str or pathlib.Path
+        A design's file, or `submetering`, which ships.
+    out : str or pathlib.Path
+        The folder for the results.
+    study : str or pathlib.Path, optional
+        Each scenario also gets a copy of this study, with its own customers and tariffs.
+    overwrite : bool
+        Whether to replace an earlier result there.
+    on_progress : callable
+        It is told the share that is done.
+
+    Returns
+    -------
+    Design
+        The folder's tables. A scenario in which no tariff recovers the costs is a result.
+
+    Raises
+    ------
+    InputError
+        For bad input, before anything is written.
+    RunError
+        If a scenario fails its certificate.
     """
     # Here, so that no other command waits for them.
     from feederlab.analysis.tariff_design import export, folder, remarks, resolve, scenarios, solving, tables

@@ -42,9 +42,34 @@ def learn(
     sheet: str | None = None,
     overwrite: bool = False,
 ) -> Learned:
-    """Fit a voltage estimator to a meter file or a strategy's result folder, and save it as `out`.
+    """Fit a voltage estimator to meter readings, and measure its error on readings that it has not seen.
 
-    Readings from `test_from` on, by default the last fifth, are held out. Their errors go to a CSV beside `out`.
+    Parameters
+    ----------
+    meters : str or pathlib.Path
+        A table of time, meter, voltage and power, or one strategy's part of a result folder.
+    out : str or pathlib.Path
+        The estimator's file. Each meter's errors go to a CSV beside it.
+    timezone : str, optional
+        The zone of times without a UTC offset.
+    nominal_voltage_v : float or sequence of float
+        The volts that are 1 pu, for each voltage level in the file.
+    test_from : datetime.date or str, optional
+        Readings from then on are held out; by default, the last fifth.
+    power_unit, columns, date_order, decimal, encoding, sheet : optional
+        They settle what the file leaves unclear, as the flags of `feederlab learn` do.
+    overwrite : bool
+        Whether to replace an earlier result there.
+
+    Returns
+    -------
+    Learned
+        The estimator, its `errors` by meter phase, and their `totals`.
+
+    Raises
+    ------
+    InputError
+        For bad input, before anything is written.
     """
     place, out = Place(Path(meters)), Path(out)
     source = _source(

@@ -1,6 +1,5 @@
 """`run`, `export` and `report`."""
 
-import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -20,7 +19,7 @@ from feederlab.study.resolve import ResolvedStudy, resolve_study
 
 from ..launch.early_tables import early_tables
 from ..launch.engine_check import check_against_gridlabd
-from ..launch.harvest import harvest, is_running
+from ..launch.harvest import harvest, is_running, result_folder
 from ..launch.hosts import spread
 from ..launch.staging import stage, write_helics_runner
 from ..launch.supervisor import OnProgress, supervise, usable_cores
@@ -91,7 +90,7 @@ def run(
         run_resolved, resolved, overwrite=overwrite, jobs=jobs, engine=engine, on_note=on_note, on_progress=on_progress
     )
     if out is not None:
-        return run_in(_result_folder(out))
+        return run_in(result_folder(out))
     check_engine(engine)  # here, so that the message names no folder
     return _in_temporary_folder(run_in)
 
@@ -132,7 +131,7 @@ def run_resolved(
         if any(not device.simulate for device in resolved.study.hardware.values()):
             jobs = 1  # a real device serves one strategy at a time
         try:
-            with early_tables(federations, prepared.inputs):
+            with early_tables(federations, prepared.case):
                 supervise(federations, max(jobs or usable_cores(), 1), on_progress)
                 if prepared.is_fast:
                     check_against_gridlabd(prepared, results.strategies())
@@ -180,7 +179,7 @@ def export(
     --------
     >>> runner_json = feederlab.export("ieee13", "exported", "lrp-optimal")
     """
-    results = _result_folder(out)
+    results = result_folder(out)
     resolved = resolve_study(study_document(study), _labels(strategy or ()))
     if len(resolved.strategies) > 1:
         labels = ", ".join(entry.label for entry in resolved.strategies)
@@ -217,21 +216,47 @@ def report(folder: str | Path, *, csv: str | Path | None = None) -> Results:
     --------
     >>> feederlab.report("exported").summary
     """
-    results = harvest(_result_folder(folder))
+    results = harvest(result_folder(folder))
     if csv is not None:
         results.to_csv(csv)
     return results
 
 
+def prepare(study: StudyLike, *, engine: str = "gridlabd") -> PreparedStudy:
+    """Read a study and solve its base case, so that `simulate` can run it in this process.
+
+    Parameters
+    ----------
+    study : str, pathlib.Path, dict or Study
+        As for `run`.
+    engine : {"gridlabd", "fast"}
+        As for `run`.
+
+    Returns
+    -------
+    PreparedStudy
+        Its `case_for`, `strategy` and `open_engine` give the arguments of `simulate`, and its `notes` are those that
+        `run` would give.
+
+    Raises
+    ------
+    InputError
+        With every problem in the study, its feeder and its data.
+
+    Examples
+    --------
+    >>> prepared = feederlab.prepare("ieee13", engine="fast")
+    >>> case = prepared.case_for("day-ahead")
+    >>> with prepared.open_engine(case) as engine:
+    ...     found = feederlab.simulate(case, prepared.strategy("day-ahead"), engine)
+    """
+    check_engine(engine)
+    return prepare_study(resolve_study(study_document(study)), fast=engine == "fast")
+
+
 def check_engine(engine: str, place: Place | None = None) -> None:
     if engine not in ENGINES:
         raise InputError.at(place, f"there is no engine {engine!r}; choose from {', '.join(ENGINES)}")
-
-
-def _result_folder(folder: object) -> ResultFolder:
-    if not isinstance(folder, str | os.PathLike):
-        raise InputError.at(None, f"the result folder must be a path, and not {type(folder).__name__}")
-    return ResultFolder(Path(folder).resolve())
 
 
 def _labels(strategies: object) -> list[str]:

@@ -20,7 +20,25 @@ _REFUSALS = Refusals(in_the_way="this file is there already; choose another fold
 
 
 def init(feeder: str | Path, out: str | Path) -> Path:
-    """Write `out/study.yaml`, a short study that runs on that GLM as it is, and return its path."""
+    """Write a short study that runs on a GLM as it is.
+
+    Parameters
+    ----------
+    feeder : str or pathlib.Path
+        The feeder's main GLM.
+    out : str or pathlib.Path
+        The folder for `study.yaml`, which must not be there yet.
+
+    Returns
+    -------
+    pathlib.Path
+        The study file.
+
+    Raises
+    ------
+    InputError
+        For bad input, before anything is written.
+    """
     glm, study = find_study(feeder).resolve(), Path(out).resolve() / "study.yaml"
     output = OutputFolder(study.parent, refusals=_REFUSALS)
     output.check([study.name])

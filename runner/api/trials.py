@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from feederlab.core.errors import InputError
+from feederlab.inputs.document import StudyDocument
 from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.results.outcome import Outcome
@@ -37,7 +38,7 @@ _REFUSALS = Refusals(
 
 @dataclass
 class Trials:
-    study: Path
+    study: Path | StudyDocument
     out: Path
     table_name: str
     overwrite: bool
@@ -50,6 +51,9 @@ class Trials:
         if not any(site.daily_kwh for site in resolved.sites):
             message = "the study has no vehicles that want energy in an ev_fleet, which is what this search needs"
             raise InputError.at(resolved.document.place("customers"), message)
+        if resolved.study.hardware:
+            message = "a search changes the fleets or the prices many times over, which no real device can follow"
+            raise InputError.at(resolved.document.place("hardware"), message)
         self._check_folder(resolved, [resolved.document.path])
 
     @contextmanager
@@ -87,7 +91,7 @@ class Trials:
         try:
             summary = run_resolved(resolved, results, overwrite=self.overwrite).summary
         except UnfinishedError:
-            error = folder.read_manifest()["error"]
+            error = folder.read_manifest()["error"] or ""
             if not error.startswith("feeder failed: at "):  # no solution at that time, or a blown fuse
                 raise
             return Outcome(nan, inf, inf, nan, error)

@@ -18,7 +18,27 @@ _COLUMNS_BY_FILE = {
 def year(
     months_by_folder: Mapping[str | Path, float], out: str | Path | None = None, *, overwrite: bool = False
 ) -> Year:
-    """Each result folder stands for that many months. With `out`, the three tables are written there as CSV."""
+    """Weigh runs of sample months up to a year.
+
+    Parameters
+    ----------
+    months_by_folder : mapping of path to float
+        How many months each result folder stands for. They add up to 12.
+    out : str or pathlib.Path, optional
+        A folder in which to write the three tables as CSV.
+    overwrite : bool
+        Whether to replace an earlier result there.
+
+    Returns
+    -------
+    Year
+        The year's `revenue`, `bills` and `savings`.
+
+    Raises
+    ------
+    InputError
+        For bad input, before anything is written.
+    """
     months = {Path(folder).resolve(): count for folder, count in months_by_folder.items()}
     if len(months) < len(months_by_folder):
         raise InputError.at(None, "a folder is given twice")

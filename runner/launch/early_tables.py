@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager, suppress
 
 from feederlab.results.journal import has_day
 from feederlab.results.tables import TableWriter
-from feederlab.simulation.setup import Inputs
+from feederlab.simulation.case import Case
 
 from .staging import Federation
 
@@ -15,14 +15,14 @@ _POLL_S = 0.05
 
 
 @contextmanager
-def early_tables(federations: Sequence[Federation], inputs: Inputs) -> Iterator[None]:
+def early_tables(federations: Sequence[Federation], case: Case) -> Iterator[None]:
     """At the end it catches up, unless it is interrupted. What it leaves undone, the harvest does from the start.
 
     It has a thread of its own, so that it delays no watchdog, and no library can swallow a Ctrl-C.
     """
     run_is_over, is_given_up = threading.Event(), threading.Event()
     # A run in real time must not be kept from a core.
-    jobs = [_day_by_day(federation, inputs) for federation in federations if not federation.setup.real_time]
+    jobs = [_day_by_day(federation, case) for federation in federations if not federation.case.options.real_time]
 
     def work() -> None:
         while not is_given_up.is_set():
@@ -44,14 +44,14 @@ def early_tables(federations: Sequence[Federation], inputs: Inputs) -> Iterator[
             is_given_up.set()
 
 
-def _day_by_day(federation: Federation, inputs: Inputs) -> Generator[bool, None, None]:
+def _day_by_day(federation: Federation, case: Case) -> Generator[bool, None, None]:
     """Each turn writes the next day if it is there, and says whether it was. Once closed, it deletes its drafts."""
-    folder, days = federation.folder, inputs.setup.calendar.days
-    federates = ["dso", *federation.setup.customer_groups()]
+    folder, days = federation.folder, case.calendar.days
+    federates = ["dso", *federation.case.customer_groups()]
     while not has_day(folder, federates, 0):
         yield False
     # After an error the run must go on. The harvest meets it again, and tells of it.
-    with suppress(Exception), closing(TableWriter(folder, inputs, days)) as writer:
+    with suppress(Exception), closing(TableWriter(folder, case, days)) as writer:
         for day in range(days):
             while not has_day(folder, federates, day):
                 yield False

@@ -10,7 +10,8 @@ import numpy as np
 from feederlab.core.arrays import Complexes, Floats
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError, RunError
-from feederlab.engines.base import BaseCaseFlow, Rows
+from feederlab.engines.base import Rows
+from feederlab.engines.base_case import BaseCaseFlow
 from feederlab.engines.gridlabd.base_case import survey_feeder
 from feederlab.engines.gridlabd.working_copy import WorkingCopy
 from feederlab.results.folder import StrategyFolder
@@ -27,7 +28,7 @@ _SEVERITY: tuple[Callable[[Rows], Floats], ...] = (
 
 
 @dataclass(frozen=True)
-class _Case:
+class _WorstStep:
     step: int
     readings: Rows
     """Of that one step."""
@@ -35,7 +36,7 @@ class _Case:
 
 def check_against_gridlabd(prepared: PreparedStudy, folders: Sequence[StrategyFolder]) -> None:
     """Add `engine_check` to the manifest of each strategy whose journal is complete."""
-    calendar = prepared.inputs.setup.calendar
+    calendar = prepared.case.calendar
     complete = [folder for folder in folders if days_written(folder, ["dso"]) == calendar.days]
     for folder, found in zip(
         complete, _checks(prepared, [_worst(folder, calendar) for folder in complete]), strict=True
@@ -43,7 +44,7 @@ def check_against_gridlabd(prepared: PreparedStudy, folders: Sequence[StrategyFo
         folder.write_manifest(folder.read_manifest() | found)
 
 
-def _checks(prepared: PreparedStudy, cases_by_strategy: list[list[_Case]]) -> list[dict[str, Any]]:
+def _checks(prepared: PreparedStudy, cases_by_strategy: list[list[_WorstStep]]) -> list[dict[str, Any]]:
     """All strategies share one load of GridLAB-D, unless one of them has no solution there."""
     try:
         differences = _differences(prepared, [case for cases in cases_by_strategy for case in cases])
@@ -55,7 +56,7 @@ def _checks(prepared: PreparedStudy, cases_by_strategy: list[list[_Case]]) -> li
     for cases in cases_by_strategy:
         voltage_pu, head_kw, loading_pu = np.max([differences.pop(0) for _ in cases], axis=0).tolist()
         found = {
-            "times": [prepared.inputs.setup.calendar.stamp_of(case.step) for case in cases],
+            "times": [prepared.case.calendar.stamp_of(case.step) for case in cases],
             "voltage_difference_pu": voltage_pu,
             "head_difference_kw": head_kw,
             "loading_difference_pu": loading_pu,
@@ -64,8 +65,8 @@ def _checks(prepared: PreparedStudy, cases_by_strategy: list[list[_Case]]) -> li
     return checks
 
 
-def _worst(folder: StrategyFolder, calendar: Calendar) -> list[_Case]:
-    worst: dict[int, tuple[float, _Case]] = {}
+def _worst(folder: StrategyFolder, calendar: Calendar) -> list[_WorstStep]:
+    worst: dict[int, tuple[float, _WorstStep]] = {}
     for day in range(calendar.days):
         rows = read_day(folder, "dso", day, ("voltage_pu", "p_kw", "q_kvar", "head", "loading_pu"))
         for kind, severity in enumerate(_SEVERITY):
@@ -73,11 +74,11 @@ def _worst(folder: StrategyFolder, calendar: Calendar) -> list[_Case]:
             row = int(scores.argmax())
             if scores[row] > (worst[kind][0] if kind in worst else -np.inf):
                 readings = {key: values[row].copy() for key, values in rows.items()}
-                worst[kind] = scores[row], _Case(calendar.first_step(day) + row, readings)
+                worst[kind] = scores[row], _WorstStep(calendar.first_step(day) + row, readings)
     return sorted({case.step: case for _, case in worst.values()}.values(), key=lambda case: case.step)
 
 
-def _differences(prepared: PreparedStudy, cases: list[_Case]) -> list[tuple[float, float, float]]:
+def _differences(prepared: PreparedStudy, cases: list[_WorstStep]) -> list[tuple[float, float, float]]:
     """In voltage, head power and loading."""
     return [
         (
@@ -89,10 +90,10 @@ def _differences(prepared: PreparedStudy, cases: list[_Case]) -> list[tuple[floa
     ]
 
 
-def _solved(prepared: PreparedStudy, cases: list[_Case]) -> list[tuple[BaseCaseFlow, int]]:
+def _solved(prepared: PreparedStudy, cases: list[_WorstStep]) -> list[tuple[BaseCaseFlow, int]]:
     """A steady feeder takes the steps in any order. Any other, or one that fails so, starts at each one's own time."""
     assert isinstance(prepared.copy, WorkingCopy)
-    copy = replace(prepared.copy, layout=prepared.inputs.setup.layout)
+    copy = replace(prepared.copy, layout=prepared.case.layout)
     if copy.is_steady and cases:
         with suppress(InputError, RunError):
             survey = _survey(prepared, copy, cases)
@@ -100,21 +101,21 @@ def _solved(prepared: PreparedStudy, cases: list[_Case]) -> list[tuple[BaseCaseF
     return [(_survey(prepared, copy, [case]), 0) for case in cases]
 
 
-def _survey(prepared: PreparedStudy, copy: WorkingCopy, cases: list[_Case]) -> BaseCaseFlow:
-    setup = prepared.inputs.setup
-    calendar, when = setup.calendar.stretch(cases[0].step, len(cases)), setup.calendar.stamp_of(cases[0].step)
+def _survey(prepared: PreparedStudy, copy: WorkingCopy, cases: list[_WorstStep]) -> BaseCaseFlow:
+    whole = prepared.case
+    calendar, when = whole.calendar.stretch(cases[0].step, len(cases)), whole.calendar.stamp_of(cases[0].step)
     driven_kva = np.array([_driven_kva(prepared, case) for case in cases])
-    survey = survey_feeder(copy, calendar, driven_kva, setup.stall_timeout_s, f"with the loads of {when}")
-    if survey.cut_off or len(survey.layout.rated) != len(setup.layout.rated):
+    survey = survey_feeder(copy, calendar, driven_kva, whole.options.stall_timeout_s, f"with the loads of {when}")
+    if survey.cut_off or len(survey.layout.rated) != len(whole.layout.rated):
         lost = repr(survey.cut_off[0]) if survey.cut_off else "a branch"
         raise RunError(f"with the loads of {when}, a fuse or a switch opens and cuts off {lost}")
     return survey
 
 
-def _driven_kva(prepared: PreparedStudy, case: _Case) -> Complexes:
+def _driven_kva(prepared: PreparedStudy, case: _WorstStep) -> Complexes:
     """What the study put on each meter: its loads, and what the readings have beyond the feeder without EVs."""
-    inputs, layout = prepared.inputs, prepared.inputs.setup.layout
-    added_kva = case.readings["p_kw"] + 1j * case.readings["q_kvar"] - inputs.true_kva(np.array([case.step]))[0]
+    base_case, layout = prepared.case.base_case, prepared.case.layout
+    added_kva = case.readings["p_kw"] + 1j * case.readings["q_kvar"] - base_case.load_kva(np.array([case.step]))[0]
     by_meter_kva = layout.total(added_kva.real) + 1j * layout.total(added_kva.imag)
     is_driven = [meter.driven_object is not None for meter in layout.meters]
-    return np.asarray(inputs.driven_kva_over(inputs.setup.calendar)[case.step] + by_meter_kva * is_driven)
+    return np.asarray(base_case.driven_during(slice(case.step, case.step + 1))[0] + by_meter_kva * is_driven)

@@ -1,5 +1,6 @@
 """Gathers a run, from either launcher, into tables, a summary and a report."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -11,10 +12,10 @@ from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder
 from feederlab.results.journal import days_written
 from feederlab.results.savings import read_figures, savings
+from feederlab.results.stored_case import read_case
 from feederlab.results.summary import summarise
 from feederlab.results.tables import write_tables
 from feederlab.results.timing import write_timing
-from feederlab.simulation.setup import Inputs
 from feederlab.supervision.status import Status, read_status
 
 from ..reporting.study.page import write_report
@@ -68,19 +69,18 @@ def _harvest_strategy(folder: StrategyFolder) -> None:
         if missing := [name for name in _TABLES if not folder.table(name).is_file()]:
             raise InputError.at(Place(folder.table(missing[0])), "this table is missing; run the study again")
         return
-    inputs = Inputs.load(folder.inputs).for_manifest(manifest)
-    setup = inputs.setup
+    case = read_case(folder)
     silent_hosts = gather(folder)
-    days = days_written(folder, ["dso", *setup.customer_groups()])
+    days = days_written(folder, ["dso", *case.customer_groups()])
     if days and not folder.tables_written.exists():
-        write_tables(folder, inputs, days)
-    write_timing(folder, setup.calendar)
-    write_hardware(folder, manifest, setup.calendar)
+        write_tables(folder, case, days)
+    write_timing(folder, case.calendar)
+    write_hardware(folder, manifest, case.calendar)
     manifest["unsafe_devices"] = unsafe_devices(folder, manifest)
-    error = _why_unfinished(folder, setup.federate_names())
+    error = _why_unfinished(folder, case.federate_names())
     if error is None and silent_hosts:
         error = f"copy hosts.d/{silent_hosts[0]} back from that host, and report again"
-    if error is None and days < setup.calendar.days:
+    if error is None and days < case.calendar.days:
         error = "part of its journal is missing"
     folder.write_manifest(manifest | {"finished": error is None, "days_finished": days, "error": error})
     if error is None:
@@ -118,8 +118,24 @@ def _is_alive(status: Status | None, folder: StrategyFolder) -> bool:
 
 
 def load(folder: str | Path) -> Results:
-    """Read a harvested result folder, and write nothing. Unfinished strategies are named in `failures`."""
-    results = ResultFolder(Path(folder).resolve())
+    """Read a harvested result folder, and write nothing.
+
+    Parameters
+    ----------
+    folder : str or pathlib.Path
+        Of this release or of any earlier one.
+
+    Returns
+    -------
+    Results
+        Unfinished strategies are named in its `failures`.
+
+    Raises
+    ------
+    InputError
+        If it is no result folder, lacks a table, or has yet to be harvested by `report`.
+    """
+    results = result_folder(folder)
     manifests = [strategy.read_manifest() for strategy in results.strategies()]
     if any(not manifest["finished"] and manifest["error"] is None for manifest in manifests):
         raise InputError.at(Place(results.path), "this run has not been harvested; `feederlab report` does that")
@@ -127,3 +143,9 @@ def load(folder: str | Path) -> Results:
         return read_results(results)
     except FileNotFoundError as error:
         raise InputError.at(Place(Path(error.filename)), "this table is missing; run the study again") from None
+
+
+def result_folder(folder: object) -> ResultFolder:
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError.at(None, f"the result folder must be a path, and not {type(folder).__name__}")
+    return ResultFolder(Path(folder).resolve())

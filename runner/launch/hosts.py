@@ -22,7 +22,7 @@ def spread(results: ResultFolder, federation: Federation, hosts: Hosts) -> Feder
         # Unlike this host's, these name no path or Python of this machine.
         federates = [
             {"name": name, "host": "localhost", "directory": ".", "env": ONE_THREAD}
-            | {"exec": shlex.join(["feederlab", "federate", role_of(name, federation.setup), folder.label, name])}
+            | {"exec": shlex.join(["feederlab", "federate", role_of(name, federation.case), folder.label, name])}
             for name in names
         ]
         write_json(there.helics_runner, {"name": f"{folder.label}-{host}", "federates": federates})

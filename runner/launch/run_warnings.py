@@ -1,21 +1,21 @@
 """What a user should know of a finished run, beyond its figures."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
 from feederlab.network.constraints import Limit
-from feederlab.results.folder import StrategyFolder
+from feederlab.results.folder import Manifest, StrategyFolder
 from feederlab.results.summary import infeasible_days, unmet_by_site_kwh
 from feederlab.results.timing import timing_warnings
 
 _SITES_NAMED = 5
 _NOTABLE_MISS_KW = 0.5
+_NOTABLE_EXCESS_KW = 0.05  # more than a real meter reads at an idle charger
 _NOTABLE_DIFFERENCE_PU = 5e-4
 
 
-def days_of(manifest: dict[str, Any]) -> int:
+def days_of(manifest: Manifest) -> int:
     """Partial ones included. Earlier manifests have only the study's own count."""
     return int(manifest.get("days") or manifest["study"]["period"]["days"])
 
@@ -30,6 +30,7 @@ def strategy_warnings(folder: StrategyFolder) -> list[str]:
         warnings.append(f"{folder.label}: EV energy went unmet at {named}{more}")
     warnings += _engine_warnings(folder, manifest)
     warnings += _device_warnings(folder, manifest, plans)
+    warnings += _excess_warnings(folder, manifest["step_s"] / 3600)
     warnings += timing_warnings(folder, manifest["step_s"])
     infeasible = infeasible_days(folder)
     if len(infeasible):
@@ -52,7 +53,7 @@ def strategy_warnings(folder: StrategyFolder) -> list[str]:
     return warnings
 
 
-def _engine_warnings(folder: StrategyFolder, manifest: dict[str, Any]) -> Iterator[str]:
+def _engine_warnings(folder: StrategyFolder, manifest: Manifest) -> Iterator[str]:
     if manifest.get("engine") != "fast":
         return
     if not (check := manifest.get("engine_check")):
@@ -62,7 +63,7 @@ def _engine_warnings(folder: StrategyFolder, manifest: dict[str, Any]) -> Iterat
         yield f"{folder.label}: the fast engine is up to {difference_pu:.4f} pu from GridLAB-D; use the engine gridlabd"
 
 
-def _device_warnings(folder: StrategyFolder, manifest: dict[str, Any], plans: pd.DataFrame) -> Iterator[str]:
+def _device_warnings(folder: StrategyFolder, manifest: Manifest, plans: pd.DataFrame) -> Iterator[str]:
     if folder.table("records").exists():
         short = pd.read_parquet(folder.table("records")).query("unmet_kwh > 0")
         if len(short):
@@ -88,6 +89,23 @@ def _device_warnings(folder: StrategyFolder, manifest: dict[str, Any], plans: pd
     (options,) = manifest["strategy"].values()
     if isinstance(options.get("gap"), float) and (gap := plans["gap"].max()) > options["gap"] + 1e-9:
         yield f"{folder.label}: its schedules are proven only to within {gap:.1%} of the best, not {options['gap']:.1%}"
+
+
+def _excess_warnings(folder: StrategyFolder, step_h: float) -> Iterator[str]:
+    if not folder.table("excess_power").exists():
+        return
+    excess = pd.read_parquet(folder.table("excess_power"))
+    for column, verb, outcome in (
+        ("drawn_kw", "drew", "it is on the feeder and the bill, but is not EV energy"),
+        ("refused_kw", "asked for", "it was not drawn"),
+    ):
+        sizes_kw = excess[column].abs()
+        if sizes_kw.max() > _NOTABLE_EXCESS_KW:
+            by_site_kwh = sizes_kw.groupby(excess["site"]).sum() * step_h
+            yield (
+                f"{folder.label}: sites {verb} {by_site_kwh.sum():,.4g} kWh more than their devices could take or "
+                f"give, most of all {by_site_kwh.idxmax()!r}; {outcome}; see the excess_power table"
+            )
 
 
 def already_broken(summary: pd.DataFrame) -> list[str]:

@@ -9,22 +9,21 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from feederlab.core.outside import OUTSIDE_DSO, Launched
 from feederlab.core.plugins import origin_of
 from feederlab.core.processes import ONE_THREAD, module_command
-from feederlab.customers.model import describe_model
 from feederlab.engines.gridlabd.remote import CAN_RUN_TRIALS
 from feederlab.inputs.sessions.source import RecordSource
 from feederlab.inputs.sources import Source
 from feederlab.results.csv_text import write_csv
 from feederlab.results.folder import ResultFolder, StrategyFolder, write_json
-from feederlab.simulation.setup import Setup
-from feederlab.strategies.base import LoadResponsive, Strategy
+from feederlab.results.stored_case import run_keys, write_inputs, write_strategy_files
+from feederlab.simulation.case import Case
+from feederlab.simulation.dso import verifies
+from feederlab.strategies.base import Strategy
 from feederlab.strategies.choice import describe_strategy
-from feederlab.strategies.tariff import TariffStrategy
 from feederlab.study.prepare import PreparedStudy, topology_of
 from feederlab.study.schema import Study
 from feederlab.supervision.hosts import Hosts
@@ -48,7 +47,7 @@ _MOST_VALUES_AT_ONCE = 250_000  # 2 MB in one HELICS message
 @dataclass(frozen=True)
 class Federation:
     folder: StrategyFolder
-    setup: Setup
+    case: Case
     commands: dict[str, list[str]]
     """By the name of the process."""
     bridges: Collection[str] = ()
@@ -78,23 +77,22 @@ def _write_federations(
     hosts: Hosts | None,
     step_by_step: bool,
 ) -> list[Federation]:
-    resolved, setup = prepared.resolved, prepared.inputs.setup
+    resolved, calendar = prepared.resolved, prepared.case.calendar
     packages = ["pandapower" if resolved.net and name == "gridlabd" else name for name in PACKAGES]
     hardware, register_maps = resolved.study.hardware, resolved.hardware.register_maps
     packages += [name for device in hardware.values() for name in device.libraries]
     shared = {
         "name": resolved.study.name or resolved.document.path.stem,
         "study": resolved.study.settings(),
-        "engine": "fast" if prepared.is_fast else prepared.engine.lower().replace("-", ""),
-        "step_s": setup.calendar.step_s,
+        "step_s": calendar.step_s,
         "repairs": prepared.repairs,
-        "days": setup.calendar.days,
+        "days": calendar.days,
         "notes": prepared.notes,
         "register_maps": {name: found.model_dump(exclude_none=True) for name, found in register_maps.items()},
         "input_sha256": {str(file): _sha256(file) for file in input_files(prepared)},
         "versions": {"python": platform.python_version()} | {name: version(name) for name in packages},
     }
-    prepared.inputs.save(results.inputs)
+    write_inputs(prepared.case, results.inputs)
     topology_of(prepared).save(results.topology)
     if unusable := resolved.equipped.unusable:
         rows = [(str(found.place.file), found.place.line, found.name, found.reason) for found in unusable]
@@ -102,52 +100,31 @@ def _write_federations(
         write_csv(listed, results.unusable_records)
     if prepared.survey.circuit is not None:
         prepared.survey.circuit.save(folders[0].circuit)
-    # A rehearsal plays the true loads, and so would give a DSO with a poor forecast the answer.
-    is_modelled_exactly = prepared.is_fast or prepared.planning_model_is_exact
-    may_rehearse = CAN_RUN_TRIALS and not is_modelled_exactly and setup.forecast.building.is_perfect
-    simulates_history = not prepared.is_fast or prepared.inputs.surveyed_kva is not None
     federations: list[Federation] = []
     for entry, folder in zip(resolved.strategies, folders, strict=True):
-        history_days = resolved.study.history_days_for(entry.strategy)
-        prepared.copy.write(folder.working_copy, setup.calendar)
-        if history_days:
-            prepared.copy.write(folder.history_copy, setup.calendar.with_history(history_days))
-        if may_rehearse and entry.strategy.requires("rehearsal"):
-            prepared.copy.write(folder.rehearsal_copy, setup.calendar)
-        if entry.label in resolved.profiles_kw:
-            np.save(folder.profile, resolved.profiles_kw[entry.label])
-        if entry.label in prepared.estimators:
-            np.savez(folder.estimator, **vars(prepared.estimators[entry.label]))
-        if entry.label in resolved.retail.by_label:
-            resolved.retail.by_label[entry.label].save(folder.tariffs)
-        is_outside = isinstance(entry.strategy, Launched)
-        own_setup = setup.for_strategy(has_vehicles=entry.strategy.has_vehicles, has_outside_dso=is_outside)
-        launches = stage_outside(
-            resolved.study, entry.strategy, own_setup, folder, [f.folder for f in federations], hosts
-        )
-        classes = resolved.study.customers.classes if entry.strategy.has_vehicles else {}
-        history = folder.history(history_days) if history_days and simulates_history else None
-        commands = _commands(folder, own_setup, launches)
-        federations.append(Federation(folder, own_setup, commands, list(hardware), history))
-        models = {name: describe_model(found.model) for name, found in classes.items() if found.model}
-        acts_in_each_step = entry.strategy.reacts() or models or own_setup.outside or own_setup.real_time
+        case = prepared.case_for(entry.label)
+        if not (step_by_step or case.acts_within_the_day or case.options.outside or case.options.real_time):
+            case = case.with_options(steps_at_once=_most_steps_at_once(case))
+        prepared.copy.write(folder.working_copy, calendar)
+        history = None
+        if case.history_steps:
+            prepared.copy.write(folder.history_copy, case.simulated)
+            if not prepared.is_fast or case.base_case.is_solved:
+                history = folder.history(case.options.strategy.history_days)
+        if CAN_RUN_TRIALS and verifies(case, entry.strategy):
+            prepared.copy.write(folder.rehearsal_copy, calendar)
+        write_strategy_files(case, folder)
+        launches = stage_outside(resolved.study, entry.strategy, case, folder, [f.folder for f in federations], hosts)
+        federations.append(Federation(folder, case, _commands(folder, case, launches), list(hardware), history))
         own = {
-            "reacts": entry.strategy.reacts(),
-            "models": models,
-            "steps_at_once": 1 if step_by_step or acts_in_each_step else _most_steps_at_once(own_setup),
+            "strategy": describe_strategy(entry.strategy),
+            "overestimate": entry.strategy.requires.overestimate,
             "launches": launches,
             "finished": False,
             "days_finished": 0,
             "error": None,
-            "strategy": describe_strategy(entry.strategy),
-            "has_vehicles": entry.strategy.has_vehicles,
-            "history_days": history_days,
-            "overestimate": entry.strategy.wanted_overestimate(),
-            "rescales_schedules": resolved.study.misjudges_energy(entry.strategy),
-            "credits": isinstance(entry.strategy, LoadResponsive) and entry.strategy.credits,
-            "retail_planning": entry.strategy.planning() if isinstance(entry.strategy, TariffStrategy) else None,
         }
-        folder.write_manifest(own | shared)
+        folder.write_manifest(own | run_keys(case) | shared)
     return federations
 
 
@@ -160,20 +137,20 @@ def write_helics_runner(federation: Federation, path: Path) -> None:
     write_json(path, {"name": folder.label, "logging_path": str(folder.path), "federates": federates})
 
 
-def role_of(name: str, setup: Setup, launched: Collection[str] = ()) -> str:
+def role_of(name: str, case: Case, launched: Collection[str] = ()) -> str:
     """The module of `federates` that a process runs."""
-    return "outside" if name in launched else "hardware" if name in setup.outside else name.partition("-")[0]
+    return "outside" if name in launched else "hardware" if name in case.options.outside else name.partition("-")[0]
 
 
-def _most_steps_at_once(setup: Setup) -> int:
-    widest = max(len(setup.layout.channels), len(setup.layout.rated), len(setup.sites))
+def _most_steps_at_once(case: Case) -> int:
+    widest = max(len(case.layout.channels), len(case.layout.rated), len(case.sites))
     return max(_MOST_VALUES_AT_ONCE // widest, 1)
 
 
-def _commands(folder: StrategyFolder, setup: Setup, launched: Collection[str]) -> dict[str, list[str]]:
+def _commands(folder: StrategyFolder, case: Case, launched: Collection[str]) -> dict[str, list[str]]:
     return {
-        name: module_command(f"feederlab.federates.{role_of(name, setup, launched)}", str(folder.path), name)
-        for name in ("broker", *setup.federate_names())
+        name: module_command(f"feederlab.federates.{role_of(name, case, launched)}", str(folder.path), name)
+        for name in ("broker", *case.federate_names())
     }
 
 
@@ -208,20 +185,22 @@ def _sha256(path: Path) -> str:
 def stage_outside(
     study: Study,
     strategy: Strategy,
-    setup: Setup,
+    case: Case,
     folder: StrategyFolder,
     others: list[StrategyFolder],
     hosts: Hosts | None,
 ) -> dict[str, dict[str, Any]]:
     """Writes each one's HELICS config, and gives how it is launched. `others` may run at the same time."""
-    launches: dict[str, Launched] = {name: found for name, found in study.outside.items() if name in setup.outside}
+    launches: dict[str, Launched] = {
+        name: found for name, found in study.outside.items() if name in case.options.outside
+    }
     if isinstance(strategy, Launched):
         launches[OUTSIDE_DSO] = strategy
     if launches or hosts:
-        meeting = Meeting.anywhere(setup, [found.port for other in others if (found := Meeting.settled(other))])
+        meeting = Meeting.anywhere(case, [found.port for other in others if (found := Meeting.settled(other))])
         meeting = meeting.across(hosts) if hosts else meeting
         meeting.settle(folder)
-        history_steps = setup.calendar.with_history(study.history_days_for(strategy)).steps - setup.calendar.steps
+        history_steps = case.calendar.with_history(study.history_days_for(strategy)).steps - case.calendar.steps
         for name in launches:
-            write_json(folder.helics_config(name), helics_config(name, setup, meeting, history_steps))
+            write_json(folder.helics_config(name), helics_config(name, case, meeting, history_steps))
     return {name: found.model_dump(mode="json", include={"command", "directory"}) for name, found in launches.items()}

@@ -56,7 +56,7 @@ class _Running:
     def __init__(self, federation: Federation) -> None:
         self.label, self.history = federation.folder.label, federation.history
         self._federation = federation
-        self._watchdog = Watchdog(federation.folder, federation.setup)
+        self._watchdog = Watchdog(federation.folder, federation.case)
         self._children: dict[str, Child] = {}
 
     def start(self) -> None:

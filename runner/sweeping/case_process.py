@@ -50,7 +50,7 @@ def record_of(case: SweepCase, results: ResultFolder) -> CaseRecord:
         if manifest["finished"]:
             record.rows[folder.label] = _row(figures, folder, resolved)
         else:
-            record.errors[folder.label] = _portable(manifest["error"], case, results)
+            record.errors[folder.label] = _portable(manifest["error"] or "", case, results)
     names = InputFiles(case.document.folder)
     for path, sha256 in ((Path(name), sha256) for name, sha256 in manifest["input_sha256"].items()):
         if path != case.document.path.resolve():  # what matters of it is in the case's id

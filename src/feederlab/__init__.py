@@ -19,7 +19,10 @@ _finder.install()
 # No name may be that of a subpackage, old or new: importing the subpackage would replace it.
 _NAMES_BY_MODULE = {
     "core.errors": ("InputError", "RunError"),
+    "core.window": ("Window",),
     "customers.model": ("CustomerModel", "SiteStep"),
+    "customers.sites": ("Site",),
+    "customers.status": ("SiteStatus",),
     "inputs.sessions.source": ("RecordSource",),
     "inputs.sources": ("PowerSource", "PriceSource"),
     "runner": (
@@ -34,6 +37,7 @@ _NAMES_BY_MODULE = {
         "init",
         "learn",
         "load",
+        "prepare",
         "read_study",
         "report",
         "run",
@@ -41,7 +45,10 @@ _NAMES_BY_MODULE = {
         "shipped_file",
         "year",
     ),
-    "strategies.base": ("Day", "Plan", "Strategy"),
+    "simulation.case": ("Case",),
+    "simulation.loop": ("simulate",),
+    "simulation.synthetic": ("make_case", "make_day"),
+    "strategies.base": ("Day", "Plan", "Requirements", "Strategy"),
     "strategies.choice": ("Labelled",),
     "strategies.controls": ("Controls", "Step"),
     "study.devices": ("Battery", "SitePower", "V2gVehicles"),
@@ -63,8 +70,11 @@ _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for nam
 if TYPE_CHECKING:  # the same names, for editors and mypy
     from feederlab.core.errors import InputError as InputError
     from feederlab.core.errors import RunError as RunError
+    from feederlab.core.window import Window as Window
     from feederlab.customers.model import CustomerModel as CustomerModel
     from feederlab.customers.model import SiteStep as SiteStep
+    from feederlab.customers.sites import Site as Site
+    from feederlab.customers.status import SiteStatus as SiteStatus
     from feederlab.inputs.sessions.source import RecordSource as RecordSource
     from feederlab.inputs.sources import PowerSource as PowerSource
     from feederlab.inputs.sources import PriceSource as PriceSource
@@ -79,14 +89,20 @@ if TYPE_CHECKING:  # the same names, for editors and mypy
     from feederlab.runner import init as init
     from feederlab.runner import learn as learn
     from feederlab.runner import load as load
+    from feederlab.runner import prepare as prepare
     from feederlab.runner import read_study as read_study
     from feederlab.runner import report as report
     from feederlab.runner import run as run
     from feederlab.runner import run_sweep as run_sweep
     from feederlab.runner import shipped_file as shipped_file
     from feederlab.runner import year as year
+    from feederlab.simulation.case import Case as Case
+    from feederlab.simulation.loop import simulate as simulate
+    from feederlab.simulation.synthetic import make_case as make_case
+    from feederlab.simulation.synthetic import make_day as make_day
     from feederlab.strategies.base import Day as Day
     from feederlab.strategies.base import Plan as Plan
+    from feederlab.strategies.base import Requirements as Requirements
     from feederlab.strategies.base import Strategy as Strategy
     from feederlab.strategies.choice import Labelled as Labelled
     from feederlab.strategies.controls import Controls as Controls

@@ -9,9 +9,8 @@ from pytest import approx
 
 from device_kit import assert_is_lawful, battery, record, timeline, whole
 from feederlab.core.calendar import Calendar
-from feederlab.customers.retail import plan_for_tariffs
-from feederlab.simulation.retail_host import RetailHost
-from feederlab.simulation.setup import Setup
+from feederlab.customers.population import Population
+from feederlab.customers.retail import plan_for_tariffs, plan_sites, retail_choices
 from feederlab.tariffs.files import read_tariff
 from feederlab.tariffs.itemising import itemise
 from feederlab.tariffs.metering import HINDSIGHT, BilledMeter, Retail
@@ -61,7 +60,7 @@ def test_the_month_is_never_dearer_than_day_by_day_across_its_end(seed):
 
 def test_sites_that_share_a_plan_do_not_share_their_buildings_subscription():
     site = replace(timeline(fleet=(7.2, 7.2, "08:00-18:00")).site, has_devices=False, shares_meter=False)
-    setup = Setup(JULY_FIRST, 0, (0.95, 1.05), 3600, None, (site, site), 1, "exact", 20, 600)
     retail = Retail({"class": dict.fromkeys(("own", "ev"), read_tariff("bev-1"))})
-    blocks = RetailHost(setup, slice(None), np.tile([9.0, 89.0], (24, 1)), retail, "day").choices()["blocks"]
+    plans = plan_sites(Population.of(JULY_FIRST, (site, site), {}), np.tile([9.0, 89.0], (24, 1)), retail, "day")
+    blocks = retail_choices(plans, retail, JULY_FIRST)["blocks"]
     assert blocks[1, :, 0].tolist() in ([HINDSIGHT, 0], [9, 0])

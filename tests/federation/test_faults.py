@@ -135,10 +135,9 @@ def test_under_helics_run(tmp_path, number, cause):
 
 def test_a_federate_raises(tmp_path):
     script = """
-from feederlab.customers.host import SiteHost
 from feederlab.federates import customers, process
-charge = SiteHost.charge
-SiteHost.charge = lambda host, day, *signals: charge(host, day, *signals) if day < 2 else 1 / 0
+plan = customers.Customers.plan
+customers.Customers.plan = lambda sites, day, signal: plan(sites, day, signal) if day < 2 else 1 / 0
 process.run_process(customers.charge, "")
 """
     cause = "customers-1 failed: ZeroDivisionError while charging at 2019-07-03T00:00"
@@ -149,11 +148,11 @@ process.run_process(customers.charge, "")
 def test_a_failure_in_planning_ahead_keeps_the_day_before(tmp_path):
     script = """
 from feederlab.federates import dso, process
-offer = dso.Operator.offer
+offer = dso.Dso.offer
 def until_the_third(operator, day, yesterday=None, reports=()):
     assert yesterday is None, "it did not plan ahead"
     return offer(operator, day) if day < 2 else 1 / 0
-dso.Operator.offer = until_the_third
+dso.Dso.offer = until_the_third
 process.run_process(dso.operate, "")
 """
     study = write_study(tmp_path, period={"days": 4}, strategies=["lrp-optimal"])

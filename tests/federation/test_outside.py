@@ -134,3 +134,48 @@ federate.disconnect()"""
     with suppress(psutil.NoSuchProcess):
         child = psutil.Process(int((tmp_path / "child.pid").read_text()))
         assert not psutil.wait_procs([child], timeout=5)[1] or child.status() == psutil.STATUS_ZOMBIE
+
+
+def test_outside_federates_are_told_what_is_plugged_in(tmp_path):
+    def noting(key):
+        return f'print(step, federate.subscriptions["{key}"].string, file=open("{key[:3]}.txt", "a"))\n    '
+
+    dso = script(tmp_path, "outside_dso", ("if federate", noting("dso/sites") + "if federate"), ("4e-5", "0"))
+    (tmp_path / "mine.py").rename(tmp_path / "dso.py")
+    site = script(tmp_path, "outside_site", ("for site in", noting("sites/depot/status") + "for site in"))
+    keys = {"outside": {"mine": {"sites": "depot", "command": site}}, "customers": FLEET}
+    run(
+        write_study(tmp_path, strategies=[{"outside": {"command": [dso[0], "dso.py", dso[2]]}}], **keys),
+        tmp_path / "out",
+    )
+    to_site, to_dso = (
+        [json.loads(line.partition(" ")[2]) for line in (tmp_path / name).read_text().splitlines()]
+        for name in ("sit.txt", "dso.txt")
+    )
+    assert [{"depot": told} for told in to_site] == to_dso
+    assert [sum(each["due_kwh"] for each in told["plugged_in"]) for told in to_site[7:13]] == [0, 800, 400, 200, 0, 0]
+    assert to_site[9]["plugged_in"][0]["departure"] == "2019-07-01T12:00:00-07:00"
+
+
+def test_power_that_no_vehicle_could_take_is_on_the_feeder_and_the_bill_but_is_not_delivered(tmp_path):
+    command = script(
+        tmp_path, "outside_site", ("setpoint_kw / 2 if 0 < voltage_pu < LEAST_PU else setpoint_kw", "20.0")
+    )
+    customers = one_site(charger_kw=7, daily_kwh=10)
+    results = run(write_study(tmp_path, customers=customers, outside={"mine": {"sites": "depot", "command": command}}))
+    assert results.table("day-ahead", "meters")["p_kw"].sum() == approx(24 * 20)
+    assert by_clock(results.table("day-ahead", "sites"), "ev_kw")["07:00":"10:00"].tolist() == approx([0, 7, 3, 0])
+    assert results.table("day-ahead", "charging")["delivered_kwh"].tolist() == approx([10])
+    assert results.summary["customer_bills"][0] == approx(20 * sum(0.1 + 0.01 * hour for hour in range(24)))
+    assert [line for line in results.warnings if "drew 470 kWh more than their devices could take" in line]
+
+
+@pytest.mark.parametrize(("key", "per_kwh"), [("schedule_kw", 0.5), ("beta", 0.2)])
+def test_an_outside_dsos_schedule_is_billed_at_the_tariff_and_its_prices_at_themselves(tmp_path, key, per_kwh):
+    plan = '{"beta": day["price_per_kwh"], "alpha": [ALPHA_PER_KWH2] * day["steps"]}'
+    command = script(tmp_path, "outside_dso", (plan, f'{{"{key}": [{7 if key == "schedule_kw" else 0.2}] * 24}}'))
+    (tmp_path / "flat.yaml").write_text("energy: {per_kwh: 0.5}")
+    customers = one_site(daily_kwh=10, tariff="flat.yaml")
+    results = run(write_study(tmp_path, customers=customers, strategies=[{"outside": {"command": command}}]))
+    assert results.summary["customer_bills"][0] == approx(10 * per_kwh)
+    assert (results.path / "outside" / "tariffs.json").exists() == (key == "schedule_kw")

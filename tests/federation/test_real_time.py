@@ -15,7 +15,9 @@ from feederlab.results.journal import read_timings
 from feederlab.runner import UnfinishedError, report
 from feederlab.runner.launch.staging import stage
 from feederlab.runner.launch.supervisor import supervise
+from feederlab.simulation.case import RunOptions
 from feederlab.simulation.real_time import RealTime
+from feederlab.simulation.synthetic import make_case
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
 from feederlab.supervision import pacing
@@ -59,8 +61,9 @@ def clock(monkeypatch):
 
 def pacer_in(folder, **real_time):
     """For steps of an hour."""
-    setup = SimpleNamespace(calendar=JULY_FIRST, real_time=RealTime(**real_time), federate_names=lambda: ["dso"])
-    return pacing.Pacer(folder, setup, "dso", StatusFile(folder, "dso"))
+    case = make_case([], [0.1] * 24, start=JULY_FIRST.start, timezone=JULY_FIRST.timezone)
+    case = case.with_options(real_time=RealTime(**real_time))
+    return pacing.Pacer(folder, case, "dso", StatusFile(folder, "dso"))
 
 
 def paced(pacer, clock, work_s):
@@ -108,7 +111,9 @@ def test_a_quarter_hours_wait_for_the_clock_is_no_stall(tmp_path, clock):
     folder, faults = StrategyFolder(tmp_path), set()
     pacer, broker = pacer_in(folder, speed=4), StatusFile(folder, "broker")
     broker.update(state="finished")
-    watchdog = Watchdog(folder, SimpleNamespace(federate_names=lambda: ["dso"], idle_timeout_s=1, stall_timeout_s=1))
+    watchdog = Watchdog(
+        folder, SimpleNamespace(federate_names=lambda: ["dso"], options=RunOptions(idle_timeout_s=1, stall_timeout_s=1))
+    )
     clock.on_wake = lambda: faults.add(watchdog.fault())
     paced(pacer, clock, [0, 0])
     assert faults == {None}

@@ -158,7 +158,6 @@ def test_records_keep_their_order_for_the_bill_and_for_the_peak(tmp_path):
         ({}, {"tariff": {"tariff": {"feet": "b-10", "*": "b-19"}}}, "no customer class 'feet'"),
         ({"tariff": "lrp.yaml", "meter": "separate", "ev_tariff": "bev-1"}, "tariff", "billed but not optimised"),
         ({"battery": {"capacity_kwh": 9, "charge_kw": 1, "min_soc": 0.6, "initial_soc": 0.5}}, "day-ahead", "outside"),
-        ({"pv": {"daily": [5] * 24}, "model": "mine.py:Idle"}, "day-ahead", "has storage or PV, so no model"),
         ({"pv": {"daily": [-5] * 24}}, "day-ahead", "must be positive, and it is -5 kW"),
         ({"records": {"file": "records.csv", "charger_kw": 7}, "breaker_kw": 9}, "peak-shave", "never modulates"),
         (
@@ -179,9 +178,6 @@ def test_records_keep_their_order_for_the_bill_and_for_the_peak(tmp_path):
 def test_what_cannot_run_is_refused_by_name_before_anything_starts(tmp_path, keys, strategy, message):
     (tmp_path / "tou.yaml").write_text(TOU)
     (tmp_path / "lrp.yaml").write_text("energy: {per_kwh: 0.1}\nlrp: {alpha_per_kwh2: 0.001}")
-    (tmp_path / "mine.py").write_text(
-        "from feederlab.customers.model import CustomerModel\nclass Idle(CustomerModel):\n    def draw(self, now): ..."
-    )
     write_records(tmp_path, [("a", "2019-07-01 11:00", "2019-07-01 12:00", 5)])
     with pytest.raises(InputError, match=message):
         export(write_study(tmp_path, customers=one_site(**keys), strategies=[strategy]), tmp_path / "out")

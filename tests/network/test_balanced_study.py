@@ -68,7 +68,7 @@ def test_a_study_replaces_loads_adds_solar_and_sets_ratings(tmp_path, net_text):
     survey = prepared.survey
     assert [meter.name for meter in survey.layout.meters] == ["source", "010", "bus_2"]
     assert survey.power_kva[0].real == pytest.approx([0, 500 - 200, 2000 - 300])
-    assert prepared.inputs.building_kw == pytest.approx(np.full((24, 1), 300))
+    assert prepared.case.base_load_kw == pytest.approx(np.full((24, 1), 300))
     assert survey.voltage_pu[0, 0] == pytest.approx(1.03)
     assert [(asset.name, asset.rating) for asset in survey.layout.assets] == [("trunk", 50)]
     assert survey.loading_pu[0, 0] == pytest.approx(abs(survey.head_kva[0]) / (3**0.5 * 20 * 1.03) / 50)

@@ -287,7 +287,7 @@ def test_the_forecast_puts_a_load_on_its_live_phases_as_the_run_does(tmp_path):
     )
     study = write_study(tmp_path, glm, feeder={"loads": steady_load(60, "beyond")}, strategies=["ac-dispatch"])
     prepared = prepare_study(resolve_study(study))
-    assert prepared.inputs.true_kva(slice(5, 6))[0, 3:].real == pytest.approx([30, 30])
+    assert prepared.case.base_case.load_kva(slice(5, 6))[0, 3:].real == pytest.approx([30, 30])
     assert "left out of the results, at 'beyond'" in prepared.notes[0]
 
 

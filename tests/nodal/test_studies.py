@@ -103,8 +103,8 @@ def test_revenue_neutral_prices_bring_in_what_the_market_price_would(tmp_path):
 
 def test_the_planning_models_response_agrees_with_finite_differences(tmp_path):
     prepared = prepare_study(resolve_study(write_branched_study(tmp_path, 1, 0)))
-    model = PlanningModel(prepared.survey.circuit, prepared.survey.layout.base_v, prepared.inputs.settings[0])
-    load_kva = 3 * prepared.inputs.true_kva(slice(12, 13))[0]
+    model = PlanningModel(prepared.survey.circuit, prepared.survey.layout.base_v, prepared.case.base_case.settings[0])
+    load_kva = 3 * prepared.case.base_case.load_kva(slice(12, 13))[0]
     directions = np.random.default_rng(0).normal(size=(3, len(load_kva)))
     above, below = (model.magnitude_pu(model.solve(load_kva + h * directions)) for h in (1, -1))
     assert model.response_pu_per_kw(load_kva, directions) == approx((above - below) / 2, rel=1e-3, abs=1e-8)

@@ -152,5 +152,5 @@ def test_measures_of_nothing_are_not_numbers():
 
 
 def test_sequences_and_measures_load_no_solver():
-    code = "import sys; from feederlab.customers.rescheduling import Charge, measures; sys.exit('cvxpy' in sys.modules)"
+    code = "import sys; from feederlab.customers.rescheduling import Pool, measures; sys.exit('cvxpy' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

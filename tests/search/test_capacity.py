@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from feederlab.analysis.search.capacity import MOST_VEHICLES, find_capacity
-from feederlab.analysis.search.preview import Preview
+from feederlab.analysis.search.model_runs import ModelRuns
 from feederlab.results.outcome import Outcome
-from feederlab.runner import InputError, capacity
+from feederlab.runner import InputError, calibrate, capacity
 from feederlab.runner.api.trials import Trials
 from feederlab.study.fleet_sizes import apportion
 from feederlab.study.prepare import prepare_study
 from feederlab.study.resolve import resolve_study
-from kit import cli, fleet, line_feeder, one_site, shop_limit_kw, steady_load, write_study
+from kit import cli, fleet, glm_object, line_feeder, one_site, shop_limit_kw, steady_load, write_study
 
 TWO_SITES = {
     "sites": [{"name": name, "bus": "shop", "class": "fleet"} for name in "ab"],
@@ -89,7 +89,7 @@ def test_the_command_finds_the_hand_calculated_fleets(tmp_path):
 )
 def test_it_says_what_binds(tmp_path, sections, most, binds):
     prepared = prepare_study(resolve_study(write_study(tmp_path, **sections)))
-    found = find_capacity(lambda vehicles: Preview(prepared).run(*prepared.resolved.strategies, vehicles), 1, 0)
+    found = find_capacity(lambda vehicles: ModelRuns(prepared).run(*prepared.resolved.strategies, vehicles), 1, 0)
     assert found.vehicles == most
     assert binds in found.broke.binds
 
@@ -103,3 +103,51 @@ def test_gridlabd_has_the_last_word_where_the_planning_model_is_not_exact(tmp_pa
     assert (
         row["vehicles"] == (shop_limit_kw(0.95) - 3e-3 * (0.95 * 2400) ** 2 / 60) // 2 > row["planning_model_vehicles"]
     )
+
+
+REACTING = """
+from feederlab import Controls
+from feederlab.strategies.lrp_inverse_rank import LrpInverseRank
+from feederlab.strategies.uncontrolled import Uncontrolled
+
+
+class Capped(Uncontrolled):
+    def react(self, step):
+        return Controls(max_kw={"depot": 100})
+
+
+class Switching(Capped):
+    def react(self, step):
+        return super().react(step).model_copy(update={"capacitors": {"bank": False}})
+
+
+class CappedPrices(LrpInverseRank):
+    def react(self, step):
+        return Controls(max_kw={"depot": 100})
+"""
+
+
+@pytest.mark.parametrize("name", ["Capped", pytest.param("Switching", marks=pytest.mark.slow)])
+def test_a_strategy_that_reacts_has_a_capacity(tmp_path, name):
+    """100 kW for ten hours is 50 vehicles of 20 kWh."""
+    (tmp_path / "mine.py").write_text(REACTING)
+    bank = {"parent": "shop", "phases": "ABCN", "nominal_voltage": 2400, "control": "MANUAL", "capacitor_A": 1e3}
+    glm = line_feeder() + glm_object("capacitor", name="bank", **bank)
+    study = write_study(tmp_path, glm, customers=one_site(vehicles=49, daily_kwh=20), strategies=[f"mine.py:{name}"])
+    (found,) = capacity(study, tmp_path / "out", resolution=0).to_dict("records")
+    assert (found["vehicles"], found["binds"]) == (50, "unmet energy at depot")
+    assert found["planning_model_vehicles"] == (50 if name == "Capped" else None)
+
+
+def test_a_strategy_that_reacts_can_be_calibrated(tmp_path):
+    """With no slope, only its cap keeps these 500 kW from breaking the limit."""
+    (tmp_path / "mine.py").write_text(REACTING)
+    strategies = [{"mine.py:CappedPrices": {"eta": 0}}]
+    found = calibrate(
+        write_study(tmp_path, customers=one_site(vehicles=100, daily_kwh=5), strategies=strategies),
+        tmp_path / "out",
+        max_trials=2,
+    )
+    assert found.trials["holds"].all()
+    assert found.outcome.ev_energy_cost == pytest.approx(100 * (0.18 + 0.19 + 0.2 + 0.21 + 0.22))
+    assert "mine.py:CappedPrices: " in found.study_entry

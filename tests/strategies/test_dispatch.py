@@ -9,10 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from feederlab.network.time_varying import TimeVaryingNetwork
-from feederlab.simulation.dso import Operator, Supplies
+from feederlab.simulation.dso import Dso
 from feederlab.strategies.ac_dispatch import AcDispatch
-from feederlab.strategies.base import Plan, ScheduleStrategy
 from feederlab.strategies.lindistflow import Lindistflow
 from feederlab.strategies.opf import dispatch_program as pooling
 from feederlab.strategies.opf.dispatch_program import DispatchProgram
@@ -36,20 +34,8 @@ WINDOW = slice(8, 14)
 
 def first_day(study):
     """What the DSO would be told of the study's first day, and its planning model."""
-    days = []
-
-    class Spy(ScheduleStrategy):
-        needs = frozenset({"forecast", "network"})
-
-        def plan(self, day):
-            days.append(day)
-            return Plan()
-
-    prepared = prepare_study(resolve_study(study))
-    survey = prepared.survey
-    outlook = TimeVaryingNetwork.of(survey.circuit, survey.layout.base_v, survey.settings)
-    Operator(Spy(), prepared.inputs, Supplies(outlook)).offer(0)
-    return days[0], next(outlook.models(np.array([0])))[0]
+    case = prepare_study(resolve_study(study)).case
+    return Dso(AcDispatch(), case).brief(0), next(case.base_case.network.models(np.array([0])))[0]
 
 
 @pytest.fixture(scope="module")

@@ -23,39 +23,41 @@ NOON_SOLAR = {"daily": [700 * (12 <= hour < 14) for hour in range(24)], "loads":
 
 
 @pytest.fixture(scope="module")
-def inputs(tmp_path_factory):
+def case(tmp_path_factory):
     study = write_branched_study(tmp_path_factory.mktemp("s"), DAYS, period={"step": "30min"}, strategies=["lasso"])
-    return prepare_study(resolve_study(study)).inputs
+    return prepare_study(resolve_study(study)).case
 
 
-def forecaster(inputs, seed=0, **forecast):
-    past_kva = inputs.setup.layout.spread(inputs.driven_kva[: -48 * DAYS])
-    inputs = replace(inputs, setup=replace(inputs.setup, seed=seed, forecast=Forecast(**forecast)))
-    return Forecaster(inputs, MeterHistory(past_kva.real, past_kva, past_kva.real[:, :0]))
+def forecaster(case, seed=0, **forecast):
+    past_kva = case.layout.spread(case.base_case.driven_kva[: -48 * DAYS])
+    case = case.with_options(seed=seed, forecast=Forecast(**forecast))
+    return Forecaster(case, MeterHistory(past_kva.real, past_kva, past_kva.real[:, :0]))
 
 
-def building_factors(inputs, **options):
-    foreseen = forecaster(inputs, **options)
-    by_channel = np.vstack([foreseen.building_kva(day, 1) for day in range(DAYS)]) / inputs.true_kva(slice(None))
+def building_factors(case, **options):
+    foreseen = forecaster(case, **options)
+    by_channel = np.vstack([foreseen.base_load_kva(day, 1) for day in range(DAYS)]) / case.base_case.load_kva(
+        slice(None)
+    )
     return by_channel.real[:, [0, 3, 6]]
 
 
-def test_building_errors_have_the_stated_size_bias_and_correlation_and_last_an_hour(inputs):
-    factors = building_factors(inputs, building={"error": 0.1, "bias": -0.05, "correlation": 0.5})
+def test_building_errors_have_the_stated_size_bias_and_correlation_and_last_an_hour(case):
+    factors = building_factors(case, building={"error": 0.1, "bias": -0.05, "correlation": 0.5})
     assert (factors.mean(), factors.std()) == pytest.approx((0.95, 0.1), abs=0.006)
     assert np.corrcoef(factors.T)[0, 1] == pytest.approx(0.5, abs=0.06)
     assert factors[::2] == pytest.approx(factors[1::2])
 
 
-def test_errors_follow_the_seed_and_not_the_other_forecast(inputs):
-    alone = building_factors(inputs, building={"error": 0.1})
-    assert (alone == building_factors(inputs, building={"error": 0.1}, ev_energy={"error": 0.2})).all()
-    assert np.abs(alone - building_factors(inputs, seed=1, building={"error": 0.1})).mean() > 0.05
+def test_errors_follow_the_seed_and_not_the_other_forecast(case):
+    alone = building_factors(case, building={"error": 0.1})
+    assert (alone == building_factors(case, building={"error": 0.1}, ev_energy={"error": 0.2})).all()
+    assert np.abs(alone - building_factors(case, seed=1, building={"error": 0.1})).mean() > 0.05
 
 
-def test_ev_energy_errors_have_the_stated_size_and_bias(inputs):
-    foreseen = forecaster(inputs, ev_energy={"error": 0.1, "bias": 0.2})
-    wanted_kwh = [foreseen.charging(day, 1, foreseen.building_kva(day, 1)).wanted_kwh for day in range(DAYS)]
+def test_ev_energy_errors_have_the_stated_size_and_bias(case):
+    foreseen = forecaster(case, ev_energy={"error": 0.1, "bias": 0.2})
+    wanted_kwh = [foreseen.charging(day, 1, foreseen.base_load_kva(day, 1)).wanted_kwh for day in range(DAYS)]
     factors = np.array(wanted_kwh) / [400, 400, 40]
     assert (factors.mean(), factors.std()) == pytest.approx((1.2, 0.1), abs=0.02)
 
@@ -63,16 +65,16 @@ def test_ev_energy_errors_have_the_stated_size_and_bias(inputs):
 @pytest.mark.parametrize(
     ("lag", "day", "sources"), [(1, 0, [-1, -1]), (1, 5, [4, 4]), (7, 2, [-5, -4]), (2, 1, [-1, 0])]
 )
-def test_persistence_repeats_only_days_that_have_passed(inputs, lag, day, sources):
-    days_kva = inputs.setup.layout.spread(inputs.driven_kva).reshape(7 + DAYS, 48, -1)
-    foreseen_kva = forecaster(inputs, building={"method": "persistence", "lag_days": lag}).building_kva(day, 2)
+def test_persistence_repeats_only_days_that_have_passed(case, lag, day, sources):
+    days_kva = case.layout.spread(case.base_case.driven_kva).reshape(7 + DAYS, 48, -1)
+    foreseen_kva = forecaster(case, building={"method": "persistence", "lag_days": lag}).base_load_kva(day, 2)
     assert (foreseen_kva == np.vstack(days_kva[7 + np.array(sources)])).all()
 
 
-def test_meters_add_the_stated_noise_and_drop_all_their_phases_together(inputs):
+def test_meters_add_the_stated_noise_and_drop_all_their_phases_together(case):
     errors = MeterErrors(voltage_noise_pu=0.002, power_noise=0.01, dropped=0.1)
     true = MeterHistory(np.ones((4000, 7)), np.full((4000, 7), 10 + 5j), np.zeros((4000, 0)))
-    seen = as_reported(true, replace(inputs.setup, meter_errors=errors), 0)
+    seen = as_reported(true, case.with_options(meter_errors=errors), 0)
     spreads = [np.nanstd(values) for values in (seen.voltage_pu, seen.power_kva.real, seen.power_kva.imag)]
     assert spreads == pytest.approx([0.002, 0.1, 0.05], rel=0.02)
     is_dropped = np.isnan(seen.voltage_pu)
@@ -151,7 +153,7 @@ def test_an_overestimate_breaks_nothing_that_holds_without_it(tmp_path, sections
         assert (outcome.holds, outcome.ev_energy_cost) == (True, pytest.approx(plain.ev_energy_cost))
 
 
-def test_under_persistence_no_step_that_is_yet_to_come_gives_the_taps(inputs):
-    foreseen = forecaster(inputs, building="persistence")
+def test_under_persistence_no_step_that_is_yet_to_come_gives_the_taps(case):
+    foreseen = forecaster(case, building="persistence")
     assert foreseen.source_steps(slice(96, 192)).tolist() == [*range(48, 96)] * 2
     assert not foreseen.source_steps(slice(0, 48)).any()

@@ -8,9 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.linear_model import Ridge
 
-from feederlab.network.time_varying import TimeVaryingNetwork
-from feederlab.simulation.dso import Operator, Supplies
-from feederlab.strategies.base import MeterHistory
+from feederlab.engines.fast import FastEngine
+from feederlab.simulation.dso import Dso
 from feederlab.strategies.lindistflow import Lindistflow
 from feederlab.strategies.opf.correction import DayOfErrors, fit_correction
 from feederlab.strategies.opf.tightening import prediction_bound
@@ -53,8 +52,7 @@ def test_the_first_day_uses_half_of_the_room(tmp_path):
     """Without losses, squared voltage falls by 2 R P on each phase."""
     study = write_study(tmp_path, customers=one_site(charger_kw=900, daily_kwh=900), strategies=["lindistflow"])
     prepared = prepare_study(resolve_study(study))
-    outlook = TimeVaryingNetwork.of(prepared.survey.circuit, prepared.survey.layout.base_v, prepared.survey.settings)
-    operator = Operator(Lindistflow(), prepared.inputs, Supplies(outlook))
+    operator = Dso(Lindistflow(), prepared.case)
     room_kw = 3e-3 * (1 - 0.95**2) * SOURCE_V**2 / (2 * 2)
     assert operator.offer(0).planned_kwh.max() == pytest.approx(room_kw / 2, abs=0.01)
 
@@ -86,23 +84,19 @@ def test_a_site_whose_meter_never_varied_is_learned_from_its_own_charging(tmp_pa
 
 def test_a_plan_depends_on_no_later_reading_or_load(tmp_path):
     prepared = prepare_study(resolve_study(write_branched_study(tmp_path, 3, strategies=["lasso"])))
-    inputs, layout = prepared.inputs, prepared.survey.layout
-    outlook = TimeVaryingNetwork.of(prepared.survey.circuit, layout.base_v, prepared.survey.settings)
+    case = prepared.case
 
-    def second_plan(inputs, sag_pu):
-        def readings(load_kva):
-            voltage_pu, loading_pu = outlook.solve(np.arange(len(load_kva)), load_kva)
-            return MeterHistory(voltage_pu, load_kva, loading_pu)
+    def second_plan(case, sag_pu):
+        engine, base_case = FastEngine(case.base_case, is_precise=True), case.base_case
+        history, first_day = slice(-7 * 24, 0), slice(0, 24)
+        dso = Dso(prepared.strategy("lasso"), case, engine.solve(history, base_case.driven_during(history)))
+        first = engine.solve(first_day, case.meter_kva(first_day, dso.offer(0).planned_kwh.T + 0j))
+        return dso.offer(1, replace(first, voltage_pu=first.voltage_pu - sag_pu)).planned_kwh
 
-        (entry,) = prepared.resolved.strategies
-        operator = Operator(entry.strategy, inputs, Supplies(), readings(layout.spread(inputs.driven_kva[:-72])))
-        ev_kw = layout.gather(operator.offer(0).planned_kwh.T, layout.indices(s.meter for s in inputs.setup.sites))
-        first = readings(inputs.true_kva(slice(0, 24)) + layout.spread(ev_kw))
-        return operator.offer(1, replace(first, voltage_pu=first.voltage_pu - sag_pu)).planned_kwh
-
-    other_third_day = replace(inputs, driven_kva=np.vstack([inputs.driven_kva[:-24], 2 * inputs.driven_kva[-24:]]))
-    assert (second_plan(inputs, 0) == second_plan(other_third_day, 0)).all()
-    warned, unwarned = ((second_plan(inputs, sag_pu) @ inputs.price_per_kwh[24:48]).sum() for sag_pu in (0.01, 0))
+    driven_kva = np.vstack([case.base_case.driven_kva[:-24], 2 * case.base_case.driven_kva[-24:]])
+    other_third_day = replace(case, base_case=replace(case.base_case, driven_kva=driven_kva))
+    assert (second_plan(case, 0) == second_plan(other_third_day, 0)).all()
+    warned, unwarned = ((second_plan(case, sag_pu) @ case.market_per_kwh[24:48]).sum() for sag_pu in (0.01, 0))
     assert warned > unwarned + 0.1
 
 

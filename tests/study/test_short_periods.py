@@ -14,7 +14,7 @@ from feederlab.core.errors import InputError
 from feederlab.core.window import Window
 from feederlab.customers.sites import Site, charging_day
 from feederlab.runner import run
-from feederlab.simulation.dso import Operator, Supplies
+from feederlab.simulation.dso import Dso
 from feederlab.strategies.choice import choose_strategy
 from feederlab.study.period import Period
 from feederlab.study.prepare import prepare_study
@@ -123,11 +123,9 @@ def test_records_that_are_there_at_the_start_are_taken(tmp_path):
 
 
 def test_inverse_rank_from_within_a_price(tmp_path):
-    inputs = prepare_study(
-        resolve_study(write_study(tmp_path, period=short("2019-07-01 12:45", "30min", "15min")))
-    ).inputs
+    case = prepare_study(resolve_study(write_study(tmp_path, period=short("2019-07-01 12:45", "30min", "15min")))).case
     strategy = choose_strategy({"lrp-inverse-rank": {"eta": 1, "tau": [1, 2]}})
-    assert Operator(strategy, inputs, Supplies()).offer(0).prices.alpha[0] == approx([8, 4])
+    assert Dso(strategy, case).offer(0).signal.prices.alpha[0] == approx([8, 4])
 
 
 @pytest.mark.parametrize("solver", ["FBS", "NR"])
@@ -140,15 +138,15 @@ def test_each_second_has_its_own_load(tmp_path, solver):
     glm += "nominal_voltage 2400;\nmean_repair_time flat*1;\n}\n"
     feeder = {"loads": {"file": "loads_kw.csv", "power_factor": 1}}
     study = write_study(tmp_path, glm, period=short("2019-07-01 12:00", "6s"), feeder=feeder)
-    voltage_pu = prepare_study(resolve_study(study)).inputs.surveyed_pu[:, 0]
+    voltage_pu = prepare_study(resolve_study(study)).case.base_case.voltage_pu[:, 0]
     assert voltage_pu == approx(list(map(shop_voltage_pu, kw)), abs=1e-6)
 
 
 def test_the_models_own_schedule_changes_on_the_second(tmp_path):
     schedule = "schedule noon {\n* 0-11 * * * 1;\n* 12-23 * * * 3;\n}\n"
     glm = line_feeder(extra=schedule, **{f"constant_power_{phase}_real": "noon*20000" for phase in "ABC"})
-    inputs = prepare_study(resolve_study(write_study(tmp_path, glm, period=short("2019-07-01 11:59:58", "4s")))).inputs
-    assert inputs.surveyed_pu[:, 0] == approx(list(map(shop_voltage_pu, [60, 60, 180, 180])), abs=5e-4)
+    case = prepare_study(resolve_study(write_study(tmp_path, glm, period=short("2019-07-01 11:59:58", "4s")))).case
+    assert case.base_case.voltage_pu[:, 0] == approx(list(map(shop_voltage_pu, [60, 60, 180, 180])), abs=5e-4)
 
 
 @pytest.mark.parametrize("engine", ["gridlabd", "fast"])

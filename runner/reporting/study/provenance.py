@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from feederlab.results.folder import Manifest
+
 from ...launch.run_warnings import days_of
 from ..tables import Column, PageTable
 from .runs import Run
@@ -21,7 +23,7 @@ _CHECK_COLUMNS = (
 )
 
 
-def setting(manifest: dict[str, Any]) -> str:
+def setting(manifest: Manifest) -> str:
     period, limits = manifest["study"]["period"], manifest["study"]["limits"]
     length = counted(period["days"], "day") if period.get("days") else span(int(period["duration"].removesuffix("s")))
     lower_pu, upper_pu = limits["voltage_pu"]

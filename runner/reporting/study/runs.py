@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from feederlab.network.constraints import Limit
-from feederlab.results.folder import ResultFolder, StrategyFolder
+from feederlab.results.folder import Manifest, ResultFolder, StrategyFolder
 from feederlab.results.frames import read_table
 from feederlab.results.outcome import NO_KWH, Outcome
 
@@ -31,7 +31,7 @@ class Run:
     """One strategy's."""
 
     folder: StrategyFolder
-    manifest: dict[str, Any]
+    manifest: Manifest
     figures: dict[Hashable, Any]
     """Its row of the summary."""
 

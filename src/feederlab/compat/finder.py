@@ -8,10 +8,10 @@ from importlib.machinery import ModuleSpec, SourceFileLoader
 from types import ModuleType
 from typing import Any
 
-from feederlab.compat.old_names import MODULES, NAMES
+from feederlab.compat.old_names import CASE_ARGUMENTS, MODULES, NAMES
 
 _ROOT = "feederlab."
-_OLD_PARENTS = {name.rpartition(".")[0] for name in MODULES}
+_CHANGED = {*NAMES, *CASE_ARGUMENTS, *(name.rpartition(".")[0] for name in MODULES)}
 
 
 def install() -> None:
@@ -38,7 +38,7 @@ class _Finder:
         name = fullname.removeprefix(_ROOT)
         if name in MODULES:
             return ModuleSpec(fullname, _Alias())  # type: ignore[arg-type]
-        if name not in NAMES and name not in _OLD_PARENTS:
+        if name not in _CHANGED:
             return None
         others = (finder for finder in sys.meta_path if finder is not self)
         spec = next(filter(None, (finder.find_spec(fullname, path, target) for finder in others)), None)
@@ -62,6 +62,10 @@ class _WithOldNames(SourceFileLoader):
         super().exec_module(module)
         name, own = module.__name__.removeprefix(_ROOT), vars(module).get("__getattr__")
         vars(module)["__getattr__"] = partial(_own_or_old, own, name)
+        if name in CASE_ARGUMENTS:
+            import_module("feederlab.compat.arguments").accept_old_arguments(module, CASE_ARGUMENTS[name])
+        if name == "strategies.base":
+            import_module("feederlab.compat.strategy_flags")  # which adds them to `Strategy`
 
 
 def _own_or_old(own: Any, module: str, name: str) -> Any:

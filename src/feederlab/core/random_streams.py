@@ -14,6 +14,7 @@ class Draw(IntEnum):
     IGNORING_PRICES = 4
     FLEET_SIZES = 5
     NODAL_START = 6
+    SCENARIOS = 7
 
 
 def random_stream(seed: int, draw: Draw, *keys: int) -> np.random.Generator:

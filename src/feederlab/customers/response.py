@@ -6,6 +6,9 @@ from feederlab.core.arrays import Floats
 from feederlab.customers.sites import ChargingDay
 from feederlab.tariffs.curves import PriceCurves
 
+EVENING_PER_KWH = 1e-6 / 10
+"""At a site with devices, a slope that rises by this over the meter's range evens out steps of equal price."""
+
 
 def best_response_kwh(prices: PriceCurves, charging: ChargingDay) -> Floats:
     """Minimise each site's bill: Phanivong and Callaway, equation 4, with a limit in each step.

@@ -1,6 +1,6 @@
 """A site's cheapest operation under retail tariffs, for a whole study."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -10,17 +10,21 @@ import cvxpy as cp
 import numpy as np
 
 from feederlab.core.arrays import Floats
+from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError
 from feederlab.customers.devices.formulation import DeviceProgram
 from feederlab.customers.devices.span import Devices
 from feederlab.customers.devices.timeline import Account, Timeline
+from feederlab.customers.devices.uncontrolled import uncontrolled_account
+from feederlab.customers.population import Population
 from feederlab.customers.rescheduling import reschedule
 from feederlab.customers.rescheduling.sequences import movable
+from feederlab.customers.sites import Site
 from feederlab.optimize.program import Program, one_way
 from feederlab.optimize.solvers import COST_SCALE, MAX_NODES
 from feederlab.tariffs.costs import Cost, Expression, tariff_cost
 from feederlab.tariffs.itemising import itemise
-from feederlab.tariffs.metering import BilledMeter
+from feederlab.tariffs.metering import HINDSIGHT, BilledMeter, Retail
 from feederlab.tariffs.timetable import Blocks
 
 Foresight = Literal["month", "day"]
@@ -61,6 +65,48 @@ def plan_for_tariffs(
     ]
     is_settled = all(new is old for new, old in zip(settled, blocks, strict=True))
     return plan if is_settled else _Planner(timeline, meters, settled, foresight, order_gap).run()
+
+
+def plan_sites(
+    population: Population,
+    base_load_kw: Floats,
+    retail: Retail,
+    foresight: Foresight,
+    order_gap: float | None = None,
+    on_site: Callable[[Site], None] = lambda site: None,
+) -> list[RetailPlan]:
+    """A plan for each site. `base_load_kw` has a column for each, and `on_site` is told before each is planned."""
+    meters = retail.meters(population.calendar)
+    plans = []
+    alike: dict[tuple[str, int], RetailPlan] = {}
+    for row, site in enumerate(population.sites):
+        on_site(site)
+        timeline = population.timeline(row, base_load_kw)
+        own_meters = meters[site.site_class]
+        # With only a pooled fleet, on a meter of its own, the base load has no say in the plan.
+        is_alike = len(own_meters) > 1 and not site.has_devices and site.breaker_kw is None
+        key = site.site_class, site.vehicles
+        if site.ignores_prices:
+            plan = RetailPlan(uncontrolled_account(timeline), [None] * len(own_meters), 0.0)
+        elif is_alike and key in alike:
+            plan = replace(alike[key], blocks=[None, alike[key].blocks[1]])
+        else:
+            plan = plan_for_tariffs(timeline, own_meters, foresight, order_gap=order_gap)
+            if is_alike:
+                alike[key] = plan
+        plans.append(plan)
+    return plans
+
+
+def retail_choices(plans: Sequence[RetailPlan], retail: Retail, calendar: Calendar) -> dict[str, Floats]:
+    """For the journal: each site's gap, and the blocks that it subscribes to by meter and month."""
+    months = [len(meter.timetable.months) for meters in retail.meters(calendar).values() for meter in meters]
+    blocks = np.full((len(plans), 2, max(months, default=1)), float(HINDSIGHT))
+    for row, plan in enumerate(plans):
+        for position, chosen in enumerate(plan.blocks):
+            if isinstance(chosen, list):
+                blocks[row, position, : len(chosen)] = chosen
+    return {"blocks": blocks, "gap": np.array([plan.gap for plan in plans])}
 
 
 def require_optimisable(meters: Sequence[BilledMeter], *, may_export: bool, keeps_order: bool = False) -> None:

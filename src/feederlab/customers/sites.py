@@ -16,19 +16,32 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Site:
-    """A customer, and its pooled fleet of identical vehicles, which may be empty."""
+    """A customer, and its pooled fleet of identical vehicles, which may be empty.
+
+    Attributes
+    ----------
+    name, site_class : str
+        Its own name, and its customer class's.
+    meter : str
+        The feeder's meter through which it draws.
+    fleet_kw : float
+        The power of all its fleet's chargers.
+    daily_kwh : float
+        What the whole fleet wants each day.
+    window : Window
+        When the fleet is plugged in.
+    """
 
     name: str
     site_class: str
     meter: str
-    """The feeder's meter through which it draws."""
     fleet_kw: float
     daily_kwh: float
     window: Window
     breaker_kw: float | None = None
-    """The most that its building and its vehicles may draw together."""
+    """The most that its base load and its devices may draw together."""
     shares_meter: bool = True
-    """Whether the building is on the same price curve as the vehicles."""
+    """Whether the base load is on the same price curve as the vehicles."""
     has_building: bool = True
     """Whether the load at its meter is its own. Of several sites at one meter, only one has it."""
     ignores_prices: bool = False
@@ -41,14 +54,14 @@ class Site:
 
 @dataclass(frozen=True)
 class ChargingDay:
-    """The stays that begin on one day. Arrays have a row per site, and a column per step of `steps`."""
+    """The charging sessions that begin on one day. Arrays have a row per site, and a column per step of `steps`."""
 
     steps: slice
     wanted_kwh: Floats
     max_kwh: Floats
     """What chargers, window and breaker allow in each step."""
     other_kwh: Floats
-    """The building's energy where it shares the vehicles' meter, and 0 where it does not."""
+    """The base load's energy where it shares the vehicles' meter, and 0 where it does not."""
     devices: Mapping[int, "Devices"] = field(default_factory=dict)
     """By the site's row. Such a row wants nothing and allows nothing in the arrays above."""
 
@@ -72,12 +85,14 @@ class ChargingDay:
     def wanting(self, factors: Floats | float) -> "ChargingDay":
         """With each site's vehicles wanting that much more energy."""
         factors = np.broadcast_to(factors, self.wanted_kwh.shape)
+        if (factors == 1).all():
+            return self
         devices = {row: found.wanting(float(factors[row])) for row, found in self.devices.items()}
         return replace(self, wanted_kwh=self.wanted_kwh * factors, devices=devices)
 
 
 def horizon_days(sites: Sequence[Site]) -> int:
-    """How many days a plan must cover: for every fleet's stay to end within it, and for devices to look ahead."""
+    """How many days a plan must cover: for every fleet's session to end within it, and for devices to look ahead."""
     return 2 if any(site.window.is_overnight or site.has_devices for site in sites) else 1
 
 
@@ -86,15 +101,15 @@ def charging_day(
 ) -> ChargingDay:
     """`building_kw` has a row per step from `first_row` on, and a column per site; `days` is the plan's horizon.
 
-    A stay that the study's start or end cuts short wants only the matching share of its energy.
+    A session that the study's start or end cuts short wants only the matching share of its energy.
     """
     steps = calendar.steps_of(day, days)
     starts_s = calendar.start_s + calendar.step_s * np.arange(steps.start, steps.stop)
-    stays_s = {
+    sessions_s = {
         window: window.instants_s(calendar, -1 if day == 0 and window.lingers(calendar) else day)
         for window in {site.window for site in sites}
     }
-    arrival_s, departure_s = np.array([stays_s[site.window] for site in sites]).reshape(-1, 2).T[:, :, None]
+    arrival_s, departure_s = np.array([sessions_s[site.window] for site in sites]).reshape(-1, 2).T[:, :, None]
     plugged_s = np.minimum(departure_s, starts_s + calendar.step_s) - np.maximum(arrival_s, starts_s)
     plugged_h = np.maximum(plugged_s, 0) / 3600
     beyond_s = np.maximum(departure_s - starts_s[-1] - calendar.step_s, 0)

@@ -1,17 +1,22 @@
 """What every engine takes and gives."""
 
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
 from feederlab.core.arrays import Complexes, Floats
-from feederlab.network.layout import Layout
-from feederlab.network.time_varying import AnyCircuit, model_of
+from feederlab.core.errors import RunError
+
+if TYPE_CHECKING:
+    pass
 
 PLAUSIBLE_PU = (0.5, 2.0)
 """A live phase outside this range means that the solver has failed, whatever it reports."""
+
+OnStep = Callable[[int], None]
 
 
 @dataclass(frozen=True)
@@ -39,51 +44,6 @@ def as_rows(steps: Sequence[StepReadings]) -> Rows:
 
 
 @dataclass(frozen=True)
-class BaseCaseFlow:
-    """Arrays have a row per step solved."""
-
-    layout: Layout
-    """With its bases and assets filled in, and without the phases that are cut off at the first step."""
-    voltage_pu: Floats
-    power_kva: Complexes
-    head_kva: Complexes
-    loading_pu: Floats
-    settings: Floats
-    circuit: AnyCircuit | None
-    unsupported: str | None
-    """Why there is no circuit."""
-    corrected_nominals: list[str]
-    cut_off: list[str]
-    head_voltage_pu: Floats | None = None
-
-    def planning_error_pu(self) -> float | None:
-        """The planning model's largest difference from the engine at the first step, if it has a solution."""
-        return self._planning_error_pu
-
-    @cached_property
-    def _planning_error_pu(self) -> float | None:
-        if self.circuit is None:
-            return None
-        model = model_of(self.circuit, self.layout.base_v, self.settings[0])
-        error_pu = float(np.abs(model.voltage_pu(self.power_kva[:1]) - self.voltage_pu[0]).max())
-        return error_pu if np.isfinite(error_pu) else None
-
-    def notes(self) -> list[str]:
-        findings = (
-            (
-                self.corrected_nominals,
-                "nominal_voltage is not the line-to-neutral voltage, which per unit uses, at",
-            ),
-            (self.cut_off, "phases cut off from the source are left out of the results, at"),
-        )
-        return [
-            f"{finding} {names[0]!r}" + (f" and {len(names) - 1} more" if len(names) > 1 else "")
-            for names, finding in findings
-            if names
-        ]
-
-
-@dataclass(frozen=True)
 class Ratings:
     """A study's own ratings, which win over the model's."""
 
@@ -91,3 +51,86 @@ class Ratings:
     line_a: Mapping[str, float] = field(default_factory=dict)
     head_kva: float | None = None
     from_model: bool = True
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """What the meters read, with a row per step. The fields are also the feeder federate's keys."""
+
+    voltage_pu: Floats
+    p_kw: Floats
+    q_kvar: Floats
+    """A column for each meter phase."""
+    head: Floats
+    """The source's mean voltage in pu, its kW and its kvar."""
+    loading_pu: Floats
+    """A column for each rated phase."""
+
+    @classmethod
+    def joined(cls, batches: Sequence["Measurements"]) -> "Measurements":
+        return cls(*map(np.concatenate, zip(*(vars(batch).values() for batch in batches), strict=True)))
+
+    def during(self, rows: slice) -> "Measurements":
+        return Measurements(*(values[rows] for values in vars(self).values()))
+
+
+class NoSolutionError(RunError):
+    """The feeder cannot carry the load of some step."""
+
+
+class CapabilityError(RunError):
+    """The engine was asked for what it cannot do."""
+
+
+class Verifier(Protocol):
+    """A second copy of the feeder, on which the DSO tries its plans. Loads are by step and meter."""
+
+    def advance(self, driven_kva: Complexes) -> None:
+        """These steps have happened."""
+
+    def trial(self, driven_kva: Complexes) -> list[StepReadings] | None:
+        """The readings if the next steps had these loads, or None if they have no solution."""
+
+    def close(self) -> None: ...
+
+
+class Engine(ABC):
+    """Solves a feeder, one batch of steps after another. Use it in a `with` block, since it may own a process."""
+
+    capabilities: frozenset[str] = frozenset()
+    """With `switching` it can set taps and capacitors."""
+
+    @abstractmethod
+    def solve(self, steps: slice, load_kva: Complexes) -> Measurements:
+        """`load_kva` is what the study puts on each meter, with a row for each step. History has negative steps."""
+
+    def apply(self, taps: Mapping[str, Any], capacitors: Mapping[str, Any]) -> None:
+        """They stay as set. Each value is for all phases, or a mapping by phase."""
+        if taps or capacitors:
+            message = "the strategy sets taps or capacitors, which only a GLM's can be, under the engine gridlabd"
+            raise CapabilityError(message)
+
+    def verifier(self) -> Verifier | None:
+        """None if it cannot try a plan without carrying it out."""
+        return None
+
+    def close(self) -> None:  # noqa: B027  (most engines hold nothing)
+        """Let go of any process or file."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def step_by_step(
+    solve_next: Callable[[Complexes], StepReadings], steps: slice, load_kva: Complexes, on_step: OnStep | None
+) -> Measurements:
+    """For an engine that takes one step at a time. `on_step` is told before each but the first."""
+    readings: list[StepReadings] = []
+    for step, step_kva in enumerate(load_kva, steps.start):
+        if on_step and readings:
+            on_step(step)
+        readings.append(solve_next(step_kva))
+    return Measurements(**as_rows(readings))

@@ -1,41 +1,86 @@
-"""Refuses, by name, what the planning model cannot stand in for."""
+"""Opens an engine by its name, with a second one for the history days."""
 
-from feederlab.core.errors import InputError, Place, Problems
-from feederlab.engines.base import BaseCaseFlow
-from feederlab.engines.gridlabd.working_copy import WorkingCopy, follows_voltage, is_automatic
-from feederlab.engines.pandapower.base_case import NetCopy
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
 
-_REFUSAL = "the fast engine cannot represent"
-_WORST_AGREEMENT_PU = 1e-3
-"""Beyond this the model has the network itself wrong, and a shift to the survey would only hide that."""
-
-_REACTING = (
-    (is_automatic, "which acts by itself", "fix it with feeder.set"),
-    (follows_voltage, "whose power follows the voltage", "replace it with feeder.loads"),
-)
+from feederlab.core.arrays import Complexes
+from feederlab.core.calendar import Calendar
+from feederlab.engines.base import Engine, Measurements, OnStep, Verifier
+from feederlab.engines.base_case import BaseCase
+from feederlab.engines.gridlabd.engine import GridlabdEngine
 
 
-def check_model(copy: WorkingCopy | NetCopy, feeder: Place) -> None:
-    """Before the survey, which can be long."""
-    if isinstance(copy, NetCopy):
-        raise InputError.at(feeder, f"{_REFUSAL} a pandapower net, which pandapower solves; leave the engine out")
-    problems = Problems()
-    for reacts, how, remedy in _REACTING:
-        if found := list(filter(reacts, copy.glm.objects())):
-            first, more = found[0], f", nor {len(found) - 1:,} more" * (len(found) > 1)
-            what = f"{first.kind} {first.name!r}, {how}{more}"
-            problems.add(first.place or feeder, f"{_REFUSAL} {what}; {remedy}, or use the engine gridlabd")
-    problems.raise_if_any()
+def open_engine(
+    name: str,
+    base_case: BaseCase,
+    working_copy: Path,
+    calendar: Calendar,
+    *,
+    is_dedicated: bool = False,
+    on_step: OnStep | None = None,
+    log: Path | None = None,
+) -> Engine:
+    """`name` is gridlabd, pandapower or fast, and `working_copy` was written for `calendar`, with any history in it."""
+    is_history = calendar.start < base_case.calendar.start
+    # The base case does not cover the history, so the fast engine would have nothing there to add to.
+    if name == "fast" and not (is_history and base_case.is_solved):
+        from feederlab.engines.fast import FastEngine  # here, to spare the other engines the import of scipy
+
+        return FastEngine(base_case)
+    if name == "pandapower":
+        from feederlab.engines.pandapower.net import NET_FILE, read_net  # here, since only a net needs them
+        from feederlab.engines.pandapower.simulator import PandapowerEngine
+
+        return PandapowerEngine(read_net(working_copy / NET_FILE), base_case.layout, calendar, on_step)
+    return GridlabdEngine(working_copy, base_case.layout, calendar, is_dedicated=is_dedicated, on_step=on_step, log=log)
 
 
-def check_agreement(survey: BaseCaseFlow, feeder: Place) -> None:
-    error_pu = survey.planning_error_pu()
-    if survey.unsupported:
-        what = survey.unsupported
-    elif error_pu is None:
-        what = "this feeder: it finds no solution at the first step"
-    elif error_pu > _WORST_AGREEMENT_PU:
-        what = f"this feeder: it is {error_pu:.1e} pu from GridLAB-D at the first step"
-    else:
-        return
-    raise InputError.at(feeder, f"{_REFUSAL} {what}; use the engine gridlabd")
+class WithHistory(Engine):
+    """The history has an engine of its own, so that every strategy's houses and taps start the study alike.
+
+    It has no EVs, so it is solved only once: not at all if its readings are `known`, and `on_known` is told of them.
+    """
+
+    def __init__(
+        self,
+        period: Engine,
+        open_history: Callable[[], Engine],
+        known: Measurements | None = None,
+        on_known: Callable[[Measurements], None] | None = None,
+    ) -> None:
+        self.capabilities = period.capabilities
+        self.period, self._open_history = period, open_history
+        self._known, self._on_known = known, on_known
+        self._history: Engine | None = None
+        self._batches: list[Measurements] = []
+
+    def solve(self, steps: slice, load_kva: Complexes) -> Measurements:
+        if steps.start >= 0:
+            self._known = None
+            return self.period.solve(steps, load_kva)
+        if self._known:
+            return self._known.during(slice(steps.start, steps.stop or None))
+        self._history = self._history or self._open_history()
+        found = self._history.solve(steps, load_kva)
+        self._batches.append(found)
+        if not steps.stop:
+            if self._on_known:
+                self._on_known(Measurements.joined(self._batches))
+            self._close_history()
+        return found
+
+    def apply(self, taps: Mapping[str, Any], capacitors: Mapping[str, Any]) -> None:
+        self.period.apply(taps, capacitors)
+
+    def verifier(self) -> Verifier | None:
+        return self.period.verifier()
+
+    def close(self) -> None:
+        self._close_history()
+        self.period.close()
+
+    def _close_history(self) -> None:
+        if self._history:
+            self._history.close()
+        self._history, self._batches = None, []

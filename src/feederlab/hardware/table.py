@@ -1,19 +1,18 @@
 """The `hardware` table, and the warnings that come of it."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
 from feederlab.core.calendar import Calendar, timespec_for
 from feederlab.hardware.device import DeviceStatus
 from feederlab.hardware.journal import read_entries, read_unsafe
-from feederlab.results.folder import StrategyFolder
+from feederlab.results.folder import Manifest, StrategyFolder
 
 _NUMBERS = ("setpoint_kw", "sent_kw", "voltage_pu", "measured_kw", "measured_kvar", "p_kw", "q_kvar", "answer_s")
 
 
-def write_hardware(folder: StrategyFolder, manifest: dict[str, Any], calendar: Calendar) -> None:
+def write_hardware(folder: StrategyFolder, manifest: Manifest, calendar: Calendar) -> None:
     rows = [
         {"device": name, "site": keys["site"], **vars(entry)}
         for name, keys in manifest["study"].get("hardware", {}).items()
@@ -25,15 +24,15 @@ def write_hardware(folder: StrategyFolder, manifest: dict[str, Any], calendar: C
         table.to_parquet(folder.table("hardware"), index=False)
 
 
-def unsafe_devices(folder: StrategyFolder, manifest: dict[str, Any]) -> dict[str, str]:
+def unsafe_devices(folder: StrategyFolder, manifest: Manifest) -> dict[str, str]:
     """Those that did not confirm their safe setting, and why."""
     return {name: cause for name in manifest["study"].get("hardware", {}) if (cause := read_unsafe(folder, name))}
 
 
-def hardware_warnings(folder: StrategyFolder, manifest: dict[str, Any]) -> Iterator[str]:
+def hardware_warnings(folder: StrategyFolder, manifest: Manifest) -> Iterator[str]:
     """Also of a run that did not finish."""
-    for name, cause in manifest.get("unsafe_devices", {}).items():
-        yield f"{folder.label}: check the device {name}, which has not confirmed its safe setting: {cause}"
+    for device, cause in manifest.get("unsafe_devices", {}).items():
+        yield f"{folder.label}: check the device {device}, which has not confirmed its safe setting: {cause}"
     if not folder.table("hardware").exists():
         return
     for name, steps in pd.read_parquet(folder.table("hardware")).groupby("device", sort=False):

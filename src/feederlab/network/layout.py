@@ -118,10 +118,17 @@ class Layout:
         """Split each meter's power (the last axis) equally over its phases."""
         return np.asarray(by_meter[..., self.meter_of_channel] * self.share_of_channel, dtype=np.complex128)
 
+    def lowest(self, by_channel: Floats) -> Floats:
+        """The least of each meter's phases (the last axis)."""
+        return np.minimum.reduceat(by_channel, self._first_channels, axis=-1)
+
     def total(self, by_channel: Floats) -> Floats:
         """Add up each meter's phases (the last axis)."""
-        firsts = np.flatnonzero(np.diff(self.meter_of_channel, prepend=-1))
-        return np.add.reduceat(by_channel, firsts, axis=-1)
+        return np.add.reduceat(by_channel, self._first_channels, axis=-1)
+
+    @cached_property
+    def _first_channels(self) -> Ints:
+        return np.flatnonzero(np.diff(self.meter_of_channel, prepend=-1))
 
 
 def terminals(phase: str) -> tuple[tuple[str, int], ...]:

@@ -1,11 +1,11 @@
 """The layout of a result folder, and the files that say what is in it. docs/results.md describes the format."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, cast
 
 from feederlab.core.errors import InputError, Place
 from feederlab.results.output_folder import OutputFolder
@@ -16,6 +16,45 @@ RESULTS_FORMAT = 4
 _SHARED_ENTRIES = ("inputs", "summary.csv", "report.html", "runner.json")
 _LATER_ENTRIES = {"savings.csv": 3, "unusable_records.csv": 3, "hosts.d": 3, "topology.json": 4}
 """With the version that brought each. In an earlier folder, a file of that name is the user's."""
+
+
+class Manifest(TypedDict, total=False):
+    """A strategy's `manifest.json`. An earlier release wrote fewer keys, and a run reads its own through a `Case`."""
+
+    format_version: int
+    name: str
+    study: dict[str, Any]
+    strategy: dict[str, Any]
+    engine: str
+    step_s: int
+    days: int
+    repairs: list[str]
+    notes: list[str]
+    input_sha256: dict[str, str]
+    versions: dict[str, str]
+
+    history_days: int
+    has_vehicles: bool
+    reacts: bool
+    sets_prices: bool
+    sends_limits: bool
+    credits: bool
+    rescales_schedules: bool
+    retail_planning: dict[str, Any] | None
+    overestimate: float
+    models: dict[str, Any]
+    steps_at_once: int
+    launches: dict[str, dict[str, Any]]
+    register_maps: dict[str, Any]
+    host: str
+    away: dict[str, str]
+
+    finished: bool
+    days_finished: int
+    error: str | None
+    unsafe_devices: dict[str, str]
+    engine_check: dict[str, Any] | None
+    engine_check_error: str
 
 
 @dataclass(frozen=True)
@@ -98,11 +137,11 @@ class StrategyFolder:
     def table(self, name: str) -> Path:
         return self.path / f"{name}.parquet"
 
-    def read_manifest(self) -> dict[str, Any]:
-        return _read_versioned(self.manifest)
+    def read_manifest(self) -> Manifest:
+        return cast(Manifest, _read_versioned(self.manifest))
 
-    def write_manifest(self, manifest: dict[str, Any]) -> None:
-        write_json(self.manifest, {"format_version": RESULTS_FORMAT} | manifest)
+    def write_manifest(self, manifest: Mapping[str, Any]) -> None:
+        write_json(self.manifest, {"format_version": RESULTS_FORMAT, **manifest})
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from feederlab.core.arrays import Floats
+from feederlab.customers.signals import is_priced
 from feederlab.results.folder import StrategyFolder
+
+if TYPE_CHECKING:
+    from feederlab.engines.base import Measurements
+    from feederlab.simulation.dso import Offer
 
 _TIMING_FILE = "timing.jsonl"
 
@@ -34,6 +39,32 @@ class StepTiming:
 def write_day(folder: StrategyFolder, federate: str, day: int, **arrays: Any) -> None:
     folder.journal.mkdir(exist_ok=True)
     write_arrays(_path(folder, federate, day), **arrays)
+
+
+def write_dso_day(
+    folder: StrategyFolder, day: int, offer: "Offer", measurements: "Measurements", step_h: float
+) -> None:
+    today, plan, prices = len(measurements.head), offer.plan, offer.signal.prices
+    planned_kwh = np.full_like(prices.beta, np.nan) if offer.planned_kwh is None else offer.planned_kwh
+    write_day(
+        folder,
+        "dso",
+        day,
+        **vars(measurements),
+        beta=prices.beta.T[:today],
+        alpha=prices.alpha.T[:today],
+        is_priced=is_priced(offer.signal),
+        planned_kw=planned_kwh.T[:today] / step_h,
+        expected_kw=offer.expected_kwh.T[:today] / step_h,
+        shortfall_pu=plan.shortfall_pu,
+        overload_pu=plan.overload_pu,
+        margin_pu=plan.margin_pu,
+        overestimate=plan.overestimate,
+        gap=plan.gap,
+        convergence=np.zeros((0, 3)) if plan.convergence is None else plan.convergence,
+        has_converged=plan.has_converged,
+        shared_profiles=plan.shared_profiles,
+    )
 
 
 def write_arrays(path: Path, **arrays: Any) -> None:

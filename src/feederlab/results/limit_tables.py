@@ -6,9 +6,9 @@ import pandas as pd
 from feederlab.core.arrays import Bools, Floats
 from feederlab.network.constraints import Limit
 from feederlab.results.folder import StrategyFolder
+from feederlab.results.stored_case import with_network
 from feederlab.results.violations import Excess, State, excesses, violation_rows
-from feederlab.simulation.setup import Inputs, Setup
-from feederlab.simulation.without_evs import outlook_if_unsurveyed, without_evs
+from feederlab.simulation.case import Case
 
 ANSI_RANGES_PU = {"a": (114 / 120, 126 / 120), "b": (110 / 120, 127 / 120)}
 """ANSI C84.1, service voltage on a 120 V base."""
@@ -17,23 +17,22 @@ ANSI_RANGES_PU = {"a": (114 / 120, 126 / 120), "b": (110 / 120, 127 / 120)}
 class LimitTables:
     """Give it each day of the DSO's journal in turn."""
 
-    def __init__(self, folder: StrategyFolder, inputs: Inputs) -> None:
-        self._inputs, self._times = inputs, inputs.setup.calendar.index()
-        self._exposure = Exposure(inputs.setup)
+    def __init__(self, folder: StrategyFolder, case: Case) -> None:
+        self._case, self._times = with_network(case, folder), case.calendar.index()
+        self._exposure = Exposure(case)
         self._violations: list[pd.DataFrame] = []
-        self.network = outlook_if_unsurveyed(inputs, folder.circuit)
-        # Version 1 surveyed only for some strategies.
+        # Version 1 solved the base case only for some strategies.
         self._is_known = folder.read_manifest()["format_version"] > 1
 
     def add(self, day: int, dso: dict[str, Floats], has_evs: Bools) -> None:
         if not self._is_known:
             return
-        steps, state = self._inputs.setup.calendar.steps_of(day), (dso["voltage_pu"], dso["loading_pu"])
+        steps, state = self._case.calendar.steps_of(day), (dso["voltage_pu"], dso["loading_pu"])
         voltage_pu, loading_pu = state[0].copy(), state[1].copy()
-        # A feeder that needed no survey has no memory, so GridLAB-D's own figures serve where no vehicle draws.
-        rows = np.flatnonzero(has_evs | (self.network is None))
-        voltage_pu[rows], loading_pu[rows] = without_evs(self._inputs, self.network, steps.start + rows)
-        found = excesses(self._inputs.setup, state, (voltage_pu, loading_pu))
+        # A feeder whose base case needed no solving has no memory, so its own figures serve where no vehicle draws.
+        rows = np.flatnonzero(has_evs | self._case.base_case.is_solved)
+        voltage_pu[rows], loading_pu[rows] = self._case.base_case.state(steps.start + rows)
+        found = excesses(self._case, state, (voltage_pu, loading_pu))
         self._exposure.add(state, found)
         self._violations.append(violation_rows(self._times[steps], found))
 
@@ -51,10 +50,10 @@ class LimitTables:
 class Exposure:
     """Give it each day in turn. A meter or an asset is outside a limit while any of its phases is."""
 
-    def __init__(self, setup: Setup) -> None:
-        self._layout, self._step_h = setup.layout, setup.calendar.step_h
-        self._meters = _Tally([len(meter.phases) for meter in setup.layout.meters])
-        self._assets = _Tally([len(asset.phases) for asset in setup.layout.assets])
+    def __init__(self, case: Case) -> None:
+        self._layout, self._step_h = case.layout, case.calendar.step_h
+        self._meters = _Tally([len(meter.phases) for meter in case.layout.meters])
+        self._assets = _Tally([len(asset.phases) for asset in case.layout.assets])
 
     def add(self, state: State, found: list[Excess]) -> None:
         voltage_pu, loading_pu = state

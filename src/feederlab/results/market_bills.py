@@ -11,7 +11,7 @@ import pandas as pd
 from feederlab.core.arrays import Floats
 from feederlab.customers.sites import Site
 from feederlab.results.sites_day import SitesDay
-from feederlab.simulation.setup import Inputs
+from feederlab.simulation.case import Case
 from feederlab.tariffs.curves import PriceCurves, charges
 
 _LINES = (
@@ -24,17 +24,17 @@ _LINES = (
 class MarketBills:
     """Give it each day in turn."""
 
-    def __init__(self, inputs: Inputs, *, has_credits: bool) -> None:
-        self._inputs, self._sites, self._has_credits = inputs, inputs.setup.sites, has_credits
+    def __init__(self, case: Case, *, has_credits: bool) -> None:
+        self._case, self._sites, self._has_credits = case, case.sites, has_credits
         self._shares_meter = np.array([site.shares_meter for site in self._sites], dtype=np.bool_)
         self._incomes_per_year = np.array([site.income_per_year for site in self._sites], dtype=np.float64)
         self._by_month: dict[str, dict[str, Floats]] = {}
 
     def add(self, day: int, dso: dict[str, Floats], sites: SitesDay) -> None:
-        calendar, market_per_kwh = self._inputs.setup.calendar, self._inputs.price_per_kwh[sites.steps]
+        calendar, market_per_kwh = self._case.calendar, self._case.market_per_kwh[sites.steps]
         ev_kwh, all_kwh, building_kwh, uncontrolled_kwh = (
             np.ascontiguousarray(kw.T) * calendar.step_h
-            for kw in (sites.done.ev_kw, sites.done.kw, sites.building_kw, sites.uncontrolled.kw)
+            for kw in (sites.done.ev_meter_kw, sites.done.kw, sites.building_kw, sites.uncontrolled.kw)
         )
         prices, own_kwh = PriceCurves(dso["beta"].T, dso["alpha"].T), all_kwh - ev_kwh
         charged = charges(prices, market_per_kwh, ev_kwh, building_kwh + own_kwh, self._shares_meter)

@@ -9,7 +9,7 @@ from feederlab.results.journal import read_day
 from feederlab.results.market_bills import MarketBills, market_lines
 from feederlab.results.retail_bills import TOTALS, RetailBills
 from feederlab.results.sites_day import SitesDay
-from feederlab.simulation.setup import Inputs
+from feederlab.simulation.case import Case
 from feederlab.tariffs.metering import Retail
 
 REVENUES = ["customer_bills", "wholesale_cost", "net_revenue", "ev_revenue", "ev_wholesale_cost", "ev_net_revenue"]
@@ -32,22 +32,28 @@ _LINE_COLUMNS = [
 class MoneyTables:
     """Give it each of the first `days` days in turn."""
 
-    def __init__(self, folder: StrategyFolder, inputs: Inputs, days: int) -> None:
-        self._inputs, self._calendar = inputs, inputs.setup.calendar
-        self._market = MarketBills(inputs, has_credits=folder.read_manifest().get("credits", False))
+    def __init__(self, folder: StrategyFolder, case: Case, days: int) -> None:
+        self._case, self._calendar = case, case.calendar
+        self._market = MarketBills(case, has_credits=folder.read_manifest().get("credits", False))
         self._retail = None
         if folder.tariffs.exists():
-            chosen = [read_day(folder, name, 0).get("blocks") for name in inputs.setup.customer_groups()]
+            chosen = [read_day(folder, name, 0).get("blocks") for name in case.customer_groups()]
             blocks = None if chosen[0] is None else np.concatenate([part for part in chosen if part is not None])
-            self._retail = RetailBills(inputs.setup, Retail.load(folder.tariffs), days, blocks)
+            self._retail = RetailBills(case, Retail.load(folder.tariffs), days, blocks)
         self._wholesale: list[tuple[str, float, float, float]] = []
+
+    @property
+    def has_retail_bills(self) -> bool:
+        return self._retail is not None
 
     def add(self, day: int, dso: dict[str, Floats], sites: SitesDay, added_head_kw: Floats) -> None:
         self._market.add(day, dso, sites)
+        if self._case.options.strategy.sets_prices and dso.get("is_priced", False):
+            self._retail = None  # its retail tariffs were there in case it sent only schedules
         if self._retail:
             self._retail.add(sites)
-        per_kw = self._inputs.price_per_kwh[sites.steps] * self._calendar.step_h
-        sites_kw, all_kw = sites.building_kw + sites.done.kw, self._inputs.setup.layout.total(dso["p_kw"])
+        per_kw = self._case.market_per_kwh[sites.steps] * self._calendar.step_h
+        sites_kw, all_kw = sites.building_kw + sites.done.kw, self._case.layout.total(dso["p_kw"])
         # The feeder's losses are shared by its meters in proportion to their power, in either direction.
         share = np.minimum(np.abs(sites_kw).sum(axis=1) / np.maximum(np.abs(all_kw).sum(axis=1), 1e-9), 1)
         supplied_kw = sites_kw.sum(axis=1) + share * (dso["head"][:, 1] - all_kw.sum(axis=1))

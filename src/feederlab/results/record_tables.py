@@ -1,4 +1,4 @@
-"""The tables behind the measures of Kara et al.: `peaks`, and where there are records, `records` and `record_power`."""
+"""The tables behind the measures of Kara et al.: `peaks`, and for measured sessions, `records` and `record_power`."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -12,33 +12,33 @@ from feederlab.core.charging_session import ChargingSession
 from feederlab.core.window import Window, within_window
 from feederlab.customers.rescheduling.measures import energy_moved_kwh, load_flexibility, peak_shed
 from feederlab.results.sites_day import SitesDay
-from feederlab.simulation.setup import Inputs, Setup
+from feederlab.simulation.case import Case
 
 
 class RecordTables:
     """Give it each day in turn."""
 
-    def __init__(self, inputs: Inputs) -> None:
-        self._setup, self._timelines = inputs.setup, inputs.timelines
+    def __init__(self, case: Case) -> None:
+        self._case = case
         self._peaks: list[dict[str, Any]] = []
         self._power: list[Floats] = [np.zeros((0, 4))]
         self._steps = 0
-        self._arrivals_s = np.array([found.arrival_s for line in self._timelines.values() for found in line.records])
-        self._fleet_stays: Counter[int] = Counter()
-        for (window, vehicles), sites in Counter(_fleets(self._setup)).items():
-            for day in window.days_in(self._setup.calendar):
-                self._fleet_stays[max(day, 0)] += vehicles * sites
+        self._arrivals_s = case.population.measured_sessions.arrival_s
+        self._fleet_sessions: Counter[int] = Counter()
+        for (window, vehicles), sites in Counter(_fleets(self._case)).items():
+            for day in window.days_in(self._case.calendar):
+                self._fleet_sessions[max(day, 0)] += vehicles * sites
 
     def add(self, day: int, sites: SitesDay) -> None:
-        calendar = self._setup.calendar
-        is_peak = within_window(self._setup.peak_hours, calendar, sites.steps)
+        calendar = self._case.calendar
+        is_peak = within_window(self._case.options.peak_hours, calendar, sites.steps)
         before_kw, after_kw = sites.uncontrolled.ev_kw.sum(axis=1), sites.done.ev_kw.sum(axis=1)
         arrivals_s = np.maximum(self._arrivals_s, calendar.start_s)
         arrive = (calendar.instant_s(day) <= arrivals_s) & (arrivals_s < calendar.instant_s(day + 1))
         self._peaks.append(
             {
                 "date": calendar.date_of(day),
-                "charges": self._fleet_stays[day] + int(arrive.sum()),
+                "charges": self._fleet_sessions[day] + int(arrive.sum()),
                 "uncontrolled_peak_kw": before_kw[is_peak].max(initial=0.0),
                 "peak_kw": after_kw[is_peak].max(initial=0.0),
                 "peak_shed": peak_shed(before_kw, after_kw, is_peak),
@@ -55,17 +55,16 @@ class RecordTables:
 
     def _of_records(self) -> dict[str, pd.DataFrame]:
         """`records` leaves out those that an unfinished run did not see to their end."""
-        calendar, power = self._setup.calendar, np.vstack(self._power)
+        calendar, power = self._case.calendar, np.vstack(self._power)
         rows, numbers, steps = power[:, :3].astype(np.int64).T
-        listed = [
-            (row, stay.number, line.site.name, found, stay.wanted_kwh, stay.stop)
-            for row, line in self._timelines.items()
-            for found, stay in zip(line.records, line.stays, strict=False)
-        ]
-        table = pd.DataFrame(listed, columns=["row", "number", "site", "found", "wanted_kwh", "stop"])
-        table = table.set_index(["row", "number"])
-        records: list[ChargingSession] = table["found"].tolist()
-        arrival_s, departure_s = np.array([(found.arrival_s, found.departure_s) for found in records]).T
+        population, sessions = self._case.population, self._case.population.measured_sessions
+        records = [session for equipment in population.equipment for session in equipment.records]
+        table = pd.DataFrame(
+            {"site": [population.sites[row].name for row in sessions.site], "wanted_kwh": sessions.wanted_kwh},
+            pd.MultiIndex.from_arrays([sessions.site, sessions.number]),
+        )
+        arrival_s, departure_s = sessions.arrival_s, sessions.departure_s
+        has_left = np.minimum(departure_s, calendar.end_s) <= calendar.start_s + calendar.step_s * self._steps
         table["record"], table["charger"] = [found.name for found in records], [found.charger for found in records]
         for name, instants_s in (("arrival", arrival_s), ("departure", departure_s)):
             table[name] = pd.to_datetime(instants_s, unit="s", utc=True).tz_convert(calendar.timezone)
@@ -76,17 +75,17 @@ class RecordTables:
         owners = table[["site", "record"]].reindex(pd.MultiIndex.from_arrays([rows, numbers]))
         columns = ["site", "record", "charger", "arrival", "departure", "wanted_kwh", "delivered_kwh", "unmet_kwh"]
         return {
-            "records": table.loc[table["stop"] <= self._steps, [*columns, "flexibility"]],
+            "records": table.loc[has_left, [*columns, "flexibility"]],
             "record_power": owners.assign(time=calendar.index()[steps], kw=power[:, 3] / calendar.step_h),
         }
 
 
-def _fleets(setup: Setup) -> Iterator[tuple[Window, int]]:
+def _fleets(case: Case) -> Iterator[tuple[Window, int]]:
     """Each fleet's window, and its number of vehicles."""
-    for site in setup.sites:
+    for site, equipment in zip(case.sites, case.population.equipment, strict=True):
         if site.daily_kwh:
             yield site.window, site.vehicles
-        if (equipment := setup.equipment.get(site.site_class)) and equipment.v2g:
+        if equipment.v2g:
             yield equipment.v2g.window, equipment.v2g.vehicles
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from feederlab.core.arrays import Floats
 from feederlab.results.sites_day import SitesDay
-from feederlab.simulation.setup import Setup
+from feederlab.simulation.case import Case
 from feederlab.tariffs.itemising import itemise
 from feederlab.tariffs.metering import HINDSIGHT, BilledMeter, Retail
 from feederlab.tariffs.statement import Bill, MonthBill
@@ -20,16 +20,22 @@ TOTALS = ["total", "total_without_evs", "total_uncontrolled"]
 class RetailBills:
     """Give it each day in turn. `blocks` are the subscriptions that the sites chose, by site, meter and month."""
 
-    def __init__(self, setup: Setup, retail: Retail, days: int, blocks: Floats | None) -> None:
-        self._setup, self._calendar, self._blocks = setup, replace(setup.calendar, days=days), blocks
+    def __init__(self, case: Case, retail: Retail, days: int, blocks: Floats | None) -> None:
+        self._case, self._calendar, self._blocks = case, replace(case.calendar, days=days), blocks
         self._meters = retail.meters(self._calendar)
-        self._rows = [row for row, site in enumerate(setup.sites) if site.site_class in self._meters]
+        self._rows = [row for row, site in enumerate(case.sites) if site.site_class in self._meters]
+        self._classes_with_sessions = {case.sites[row].site_class for row in case.population.measured_sessions.site}
         self.classes = list(self._meters)
         self._kwh = np.zeros((5, len(self._rows), self._calendar.steps))
 
     def add(self, sites: SitesDay) -> None:
         done, uncontrolled = sites.done, sites.uncontrolled
-        parts_kw = (sites.building_kw, done.kw - done.ev_kw, done.ev_kw, uncontrolled.kw - uncontrolled.ev_kw)
+        parts_kw = (
+            sites.building_kw,
+            done.kw - done.ev_meter_kw,
+            done.ev_meter_kw,
+            uncontrolled.kw - uncontrolled.ev_kw,
+        )
         for part, kw in enumerate((*parts_kw, uncontrolled.ev_kw)):
             self._kwh[part, :, sites.steps] = kw[:, self._rows].T * self._calendar.step_h
 
@@ -38,11 +44,11 @@ class RetailBills:
         totals: list[tuple[Any, ...]] = []
         lines: list[dict[str, Any]] = []
         for row, (building_kwh, *kwh) in zip(self._rows, self._kwh.swapaxes(0, 1), strict=True):
-            site = self._setup.sites[row]
-            equipment = self._setup.equipment.get(site.site_class)
+            site = self._case.sites[row]
+            equipment = self._case.population.equipment[row]
             for position, meter in enumerate(self._meters[site.site_class]):
                 has_building = site.has_building and meter.part != "ev"
-                has_devices = bool(equipment and (equipment.battery or equipment.pv_kw)) and meter.part != "ev"
+                has_devices = bool(equipment.battery or equipment.pv_kw) and meter.part != "ev"
                 has_vehicles = self._has_vehicles(row) and meter.part != "own"
                 if not (has_building or has_devices or has_vehicles):
                     continue
@@ -60,14 +66,15 @@ class RetailBills:
         return by_month, pd.DataFrame(lines)
 
     def _has_vehicles(self, row: int) -> bool:
-        site = self._setup.sites[row]
-        equipment = self._setup.equipment.get(site.site_class)
-        return bool(site.daily_kwh or (equipment and (equipment.records or equipment.v2g or equipment.ev_load_kw)))
+        site = self._case.sites[row]
+        equipment = self._case.population.equipment[row]
+        has_sessions = site.site_class in self._classes_with_sessions  # a charger that nobody used still has its meter
+        return bool(site.daily_kwh or has_sessions or equipment.v2g or equipment.ev_load_kw)
 
     def _chosen(self, row: int, position: int) -> list[int] | None:
         if self._blocks is None or self._blocks[row, position, 0] == HINDSIGHT:
             return None
-        months = self._meters[self._setup.sites[row].site_class][position].timetable.months
+        months = self._meters[self._case.sites[row].site_class][position].timetable.months
         return [int(count) for count in self._blocks[row, position, : len(months)]]
 
     def _calendar_shares(self, month: MonthBill) -> dict[str, float]:

@@ -6,11 +6,11 @@ import numpy as np
 
 from feederlab.core.arrays import Floats
 from feederlab.customers.readings import DayOfCharging, DayOfDevices
-from feederlab.customers.sites import horizon_days
+from feederlab.customers.signals import PriceSignal
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.journal import read_day
-from feederlab.simulation.host import SiteHost
-from feederlab.simulation.setup import Inputs
+from feederlab.simulation.case import Case, own_kw
+from feederlab.simulation.customers import Customers
 from feederlab.tariffs.curves import PriceCurves
 
 
@@ -27,31 +27,40 @@ class SitesDay:
 class SitesDays:
     """Read each day in turn."""
 
-    def __init__(self, folder: StrategyFolder, inputs: Inputs) -> None:
-        self._folder, self._inputs, self._setup = folder, inputs, inputs.setup
-        heedless = replace(self._setup, sites=tuple(replace(site, ignores_prices=True) for site in self._setup.sites))
-        self._uncontrolled = SiteHost(heedless, slice(None), inputs.building_kw, market_per_kwh=inputs.price_per_kwh)
+    def __init__(self, folder: StrategyFolder, case: Case) -> None:
+        self._folder, self._case = folder, case
+        on_arrival = replace(case, population=case.population.ignoring_prices(True))
+        self._uncontrolled = Customers(on_arrival.with_options(models={}))
 
     def read(self, day: int, channels_kw: Floats) -> SitesDay:
-        setup, layout = self._setup, self._setup.layout
-        groups = [read_day(self._folder, name, day) for name in setup.customer_groups()]
-        plain = (np.hstack([group[name] for group in groups]) for name in ("ev_kw", "wanted_kwh", "delivered_kwh"))
-        ev_kw, wanted_kwh, delivered_kwh = plain
-        done = DayOfCharging(ev_kw, wanted_kwh, delivered_kwh, self._devices(groups) if setup.device_rows else None)
-        # The building is whatever the feeder's meter saw beside the sites' devices.
-        others_kw = layout.total(channels_kw) - layout.gather(done.kw, self._setup.meter_of_site)
-        market_per_kwh = self._inputs.price_per_kwh[setup.calendar.steps_of(day, horizon_days(setup.sites))]
+        case, layout, calendar = self._case, self._case.layout, self._case.calendar
+        groups = [read_day(self._folder, name, day) for name in case.customer_groups()]
+        done = DayOfCharging(
+            ev_kw=np.hstack([group["ev_kw"] for group in groups]),
+            wanted_kwh=np.hstack([group["wanted_kwh"] for group in groups]),
+            delivered_kwh=np.hstack([group["delivered_kwh"] for group in groups]),
+            devices=self._devices(groups) if case.population.device_rows else None,
+            overnight_kwh=_joined(groups, "overnight_kwh"),
+            other_kw=_joined(groups, "other_kw"),
+            refused_kw=_joined(groups, "refused_kw"),
+        )
+        # The base load is whatever the feeder's meter saw beside the sites' devices.
+        others_kw = layout.total(channels_kw) - layout.gather(done.kw, case.meter_of_site)
+        steps = calendar.steps_of(day, case.population.horizon_days)
+        market = PriceSignal(
+            calendar.time_of(steps.start), PriceCurves.over(case.market_per_kwh[steps], len(case.sites))
+        )
         return SitesDay(
-            steps=setup.calendar.steps_of(day),
+            steps=calendar.steps_of(day),
             done=done,
-            uncontrolled=self._uncontrolled.charge(day, PriceCurves.over(market_per_kwh, len(setup.sites))),
-            building_kw=self._setup.building_kw(others_kw),
+            uncontrolled=self._uncontrolled.follow(day, market),
+            building_kw=own_kw(others_kw, layout, case.sites),
             gap=max(float(group.get("gap", np.zeros(0)).max(initial=0)) for group in groups),
         )
 
     def _devices(self, groups: list[dict[str, Floats]]) -> DayOfDevices:
         """A federate with only plain fleets writes nothing of them."""
-        firsts = [sites.start for sites in self._setup.customer_groups().values()]
+        firsts = [sites.start for sites in self._case.customer_groups().values()]
         records = [
             group.get("records", np.zeros((0, 4))) + np.eye(4)[0] * at for group, at in zip(groups, firsts, strict=True)
         ]
@@ -61,3 +70,11 @@ class SitesDays:
             if part.name != "records"
         }
         return DayOfDevices(**by_site, records=np.vstack(records))
+
+
+def _joined(groups: list[dict[str, Floats]], name: str) -> Floats | None:
+    """An array that a federate writes only where it is not all 0."""
+    rows = next((len(group[name]) for group in groups if name in group), None)
+    if rows is None:
+        return None
+    return np.hstack([group.get(name, np.zeros((rows, len(group["wanted_kwh"])))) for group in groups])

@@ -7,7 +7,7 @@ import pandas as pd
 from feederlab.core.calendar import timespec_for
 from feederlab.customers.rescheduling.measures import charger_use
 from feederlab.network.constraints import Limit
-from feederlab.results.folder import StrategyFolder
+from feederlab.results.folder import Manifest, StrategyFolder
 from feederlab.results.limit_tables import ANSI_RANGES_PU
 from feederlab.results.money import REVENUES
 from feederlab.results.timing import timing_figures
@@ -98,7 +98,7 @@ def infeasible_days(folder: StrategyFolder) -> pd.DataFrame:
     return plans[(plans["shortfall_pu"] > 0) | (plans["overload_pu"] > 0)]
 
 
-def _figures(folder: StrategyFolder, manifest: dict[str, Any]) -> dict[str, Any]:
+def _figures(folder: StrategyFolder, manifest: Manifest) -> dict[str, Any]:
     feeder, bills = (pd.read_parquet(folder.table(name)) for name in ("feeder", "bills"))
     step_h, (lower_pu, upper_pu) = manifest["step_s"] / 3600, manifest["study"]["limits"]["voltage_pu"]
     worst = feeder.iloc[int(feeder["min_voltage_pu"].argmin())]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from feederlab.core.arrays import Floats
 from feederlab.network.constraints import Limit
-from feederlab.simulation.setup import Setup
+from feederlab.simulation.case import Case
 
 State = tuple[Floats, Floats]
 """The channels' voltages and the rated phases' loadings, in pu, with a row per step."""
@@ -31,14 +31,19 @@ class Excess:
         return np.maximum(self.with_evs_pu - np.maximum(self.without_evs_pu, 0), 0)
 
 
-def excesses(setup: Setup, with_evs: State, without_evs: State) -> list[Excess]:
+def excesses(case: Case, with_evs: State, without_evs: State) -> list[Excess]:
     """One for each `Limit`."""
-    (lower_pu, upper_pu), layout = setup.voltage_limits_pu, setup.layout
+    layout, lower_pu, upper_pu = case.layout, case.limits.min_voltage_pu, case.limits.max_voltage_pu
     meters, assets = [meter.name for meter, _ in layout.channels], [asset.name for asset, _ in layout.rated]
     return [
         Excess(Limit.UNDERVOLTAGE, meters, lower_pu - with_evs[0], lower_pu - without_evs[0]),
         Excess(Limit.OVERVOLTAGE, meters, with_evs[0] - upper_pu, without_evs[0] - upper_pu),
-        Excess(Limit.OVERLOAD, assets, with_evs[1] - setup.max_loading_pu, without_evs[1] - setup.max_loading_pu),
+        Excess(
+            Limit.OVERLOAD,
+            assets,
+            with_evs[1] - case.limits.max_loading_pu,
+            without_evs[1] - case.limits.max_loading_pu,
+        ),
     ]
 
 

@@ -1,6 +1,7 @@
 """The study's `real_time` section. docs/real-time.md describes it for users."""
 
 import re
+from datetime import timedelta
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer
@@ -11,6 +12,8 @@ _SECONDS_PER_UNIT = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 
 def _wall_seconds(value: object) -> float:
+    if isinstance(value, timedelta) and value >= timedelta(0):
+        return value.total_seconds()
     match = re.fullmatch(r"(\d+(?:\.\d+)?) *(ms|s|min|h)", str(value).strip().lower())
     if not match:
         raise ValueError(f"{value!r} is not a duration; give a number and a unit, such as 50ms or 2s")

@@ -1,10 +1,13 @@
 """The sections of a study that say how wrong the DSO's forecasts and meter readings are."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from feederlab.core.spec import Share, Spec
+
+if TYPE_CHECKING:
+    from feederlab.strategies.base import Requirements
 
 
 class ForecastError(Spec):
@@ -24,6 +27,10 @@ class ForecastError(Spec):
         return self
 
     @property
+    def repeats_the_past(self) -> bool:
+        return self.method == "persistence"
+
+    @property
     def is_perfect(self) -> bool:
         return self.method == "perfect" and not self.error and not self.bias
 
@@ -41,7 +48,25 @@ class Forecast(Spec):
     @property
     def history_days(self) -> int:
         """How many days before the first one it looks at."""
-        return self.building.lag_days if self.building.method == "persistence" else 0
+        return self.building.lag_days if self.building.repeats_the_past else 0
+
+    @property
+    def is_perfect(self) -> bool:
+        return self.building.is_perfect and self.ev_energy.is_perfect
+
+    def history_days_for(self, requires: "Requirements", given_days: int) -> int:
+        """How many days a strategy's run simulates before the first, of those that the study gives."""
+        if requires.history:
+            return given_days
+        return self.history_days if requires.forecast else 0
+
+    def misjudges_energy(self, requires: "Requirements", *, has_breakers: bool) -> bool:
+        """Whether a strategy's schedules may be for more or less energy than the vehicles want, or can take."""
+        if requires.is_prescribed or not requires.has_vehicles:
+            return False
+        rests_on_base_load = requires.forecast or has_breakers
+        misjudges_base_load = rests_on_base_load and not self.building.is_perfect
+        return bool(requires.overestimate or misjudges_base_load or not self.ev_energy.is_perfect)
 
 
 class MeterErrors(Spec):

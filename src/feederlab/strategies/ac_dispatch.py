@@ -1,6 +1,6 @@
 """Dispatch under the planning model's full AC power flow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated
 
@@ -10,7 +10,7 @@ from pydantic import Field
 from feederlab.core.arrays import Complexes, Floats, Ints
 from feederlab.network.constraints import as_levels
 from feederlab.network.time_varying import TimeVaryingNetwork
-from feederlab.strategies.base import Day
+from feederlab.strategies.base import Day, Requirements
 from feederlab.strategies.opf.cutting_planes import Dispatched
 from feederlab.strategies.opf.dispatch import MarginPu, VoltageDispatch
 from feederlab.strategies.opf.feeder_model import FeederModel
@@ -44,13 +44,16 @@ class _AcFlow:
 
 class AcDispatch(VoltageDispatch):
     name = "ac-dispatch"
-    needs = frozenset({"forecast", "network", "rehearsal"})
 
     margin_pu: MarginPu = 1e-4
     """The default covers the difference between the planning model's solution and GridLAB-D's."""
     guard: bool = False
     rehearsals: Annotated[int, Field(ge=0, le=20)] = 5
     """Where the planning model is not exact, how often a day may be tried in GridLAB-D and planned again."""
+
+    @property
+    def requires(self) -> Requirements:
+        return replace(super().requires, network=True, verification=True)
 
     def feeder_model(self, day: Day) -> FeederModel:
         assert day.network is not None

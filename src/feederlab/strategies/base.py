@@ -1,126 +1,35 @@
 """The interface of a DSO strategy: one method, from what the DSO knows of a day to its plan."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, NamedTuple
 
-import numpy as np
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from feederlab.core.arrays import Bools, Complexes, Floats, Ints
-from feederlab.core.calendar import Calendar
+from feederlab.core.arrays import Floats
 from feederlab.core.plugins import origin_of
 from feederlab.core.spec import Spec
-from feederlab.core.window import PEAK_HOURS, Window
-from feederlab.customers.sites import ChargingDay, Site
-from feederlab.network.constraints import NetworkConstraints
-from feederlab.network.layout import Layout
+from feederlab.customers.sites import Site
 from feederlab.strategies.controls import Controls, Step
+from feederlab.strategies.day import Day as Day
+from feederlab.strategies.day import MeterHistory as MeterHistory
 from feederlab.tariffs.curves import PriceCurves
-
-if TYPE_CHECKING:
-    from feederlab.network.estimator import VoltageEstimator
-    from feederlab.network.time_varying import TimeVaryingNetwork
-
-Need = Literal["forecast", "network", "rehearsal", "history"]
 
 Gap = Annotated[float, Field(ge=0, le=0.5)]
 """How near to the best a schedule must be proven to be, as a share."""
 
 
 @dataclass(frozen=True)
-class MeterHistory:
-    """Readings, with a row per step and a column per channel. One that was dropped is NaN."""
-
-    voltage_pu: Floats
-    power_kva: Complexes
-    loading_pu: Floats
-    """A column per rated phase."""
-
-
-@dataclass(frozen=True)
-class Day:
-    """What the DSO knows on the eve of a day. Its steps are `charging.steps`, which may reach into the next.
-
-    The optional parts are there only for a strategy whose `needs` ask for them.
-    """
-
-    calendar: Calendar
-    index: int
-    sites: Sequence[Site]
-    charging: ChargingDay
-    price_per_kwh: Floats
-    price_interval_s: int
-    min_voltage_pu: float
-    layout: Layout
-    max_voltage_pu: float = 1.5
-    max_loading_pu: float = 1.0
-    tomorrow: ChargingDay | None = None
-    """The next day's stays, up to its midnight, where today's reach into that day."""
-    background_kva: Complexes | None = None
-    """The forecast of each channel's load, with the charging that earlier plans put into these steps."""
-    promised_kva: Complexes | float = 0.0
-    """That charging by itself."""
-    network: "TimeVaryingNetwork | None" = None
-    rehearse: Callable[[Floats], Floats | None] | None = None
-    """Tries the sites' kWh for the day's first steps in GridLAB-D, and gives the levels of `network.gauges`.
-
-    There is none where the model is exact, or where it would give away the true loads.
-    """
-    also_by_step: Floats | None = None
-    """Whatever else a model knows that differs from step to step, with a row for each."""
-    history: MeterHistory | None = None
-    """The readings of the history days."""
-    yesterday: MeterHistory | None = None
-    estimator: "VoltageEstimator | None" = None
-    """The one that the study's file gives, for the `lasso` strategy."""
-    profile_kwh: Floats | None = None
-    """The charging that the study's file prescribes, for the `profile` strategy."""
-    peak_hours: Window = field(default_factory=lambda: Window.parse(PEAK_HOURS))
-    seed: int = 0
-    ask: Callable[[str], str] | None = None
-    """Sends JSON to the outside DSO and gives its answer, for the `outside` strategy."""
-
-    @property
-    def steps_today(self) -> int:
-        return self.calendar.first_step(self.index + 1) - int(self.charging.steps.start)
-
-    @property
-    def is_settled(self) -> Bools:
-        """The steps for which the plan is final: those of plain fleets' stays, and today's where there are devices."""
-        is_today = np.arange(len(self.price_per_kwh)) < self.steps_today
-        return np.asarray(self.charging.max_kwh.any(axis=0) | (is_today & bool(self.charging.devices)))
-
-    @cached_property
-    def meter_of_site(self) -> Ints:
-        return self.layout.indices(site.meter for site in self.sites)
-
-    @cached_property
-    def gauges(self) -> NetworkConstraints:
-        limits = self.min_voltage_pu, self.max_voltage_pu, self.max_loading_pu
-        return NetworkConstraints(len(self.layout.channels), len(self.layout.rated), *limits)
-
-    @property
-    def building_kva(self) -> Complexes:
-        assert self.background_kva is not None
-        return self.background_kva - self.promised_kva
-
-    def load_kva(self, steps: Ints, ev_kwh: Floats) -> Complexes:
-        """Each channel's load at those steps, given the sites' kWh with a column for each."""
-        assert self.background_kva is not None
-        ev_kw = self.layout.gather(ev_kwh.T / self.calendar.step_h, self.meter_of_site)
-        return self.background_kva[steps] + self.layout.spread(ev_kw)
-
-
-@dataclass(frozen=True)
 class Plan:
-    """Arrays have a row per site and a column per step of the day. A site's kWh are those of all its devices."""
+    """A strategy's answer for one day: what to publish, what it aims at, and how the planning went.
+
+    Arrays have a row per site and a column per step of the day. A site's kWh are those of all its devices. Sites are
+    sent `max_kw` if it is given, with any `prices`; else the `prices`; and else `schedule_kwh`.
+    """
 
     prices: PriceCurves | None = None
-    """If given, this is all that customers see."""
     schedule_kwh: Floats | None = None
     """Without `prices`, the schedule that sites follow. With them, the DSO's private target."""
     shortfall_pu: float = 0.0
@@ -128,11 +37,11 @@ class Plan:
     overload_pu: float = 0.0
     """The same for the ratings."""
     margin_pu: float = 0.0
-    """How far above the lower limit the guard wanted to stay."""
+    """How far above the lower limit the constraint tightening wanted to stay."""
     overestimate: float = 0.0
     """The share by which the schedule allows for more load than is forecast."""
     stay_kwh: Sequence[Floats] = ()
-    """Which vehicle charges when, if the schedule says: for each site with devices, each of its stays in turn."""
+    """Which vehicle charges when, if the schedule says: for each site with devices, each of its sessions in turn."""
     gap: float = 0.0
     """How far from the best a schedule of whole readings may be, as a share."""
     convergence: Floats | None = None
@@ -140,72 +49,149 @@ class Plan:
     has_converged: bool = True
     shared_profiles: int = 0
     """How many profiles the sites had to share, if the dispatch grew too large with one for each."""
+    max_kw: Floats | None = None
+    """The most that each site's devices may draw, which may be infinite. It needs `Requirements.sets_limits`."""
+
+
+@dataclass(frozen=True)
+class Requirements:
+    """What a strategy must be given, and how a run must treat it.
+
+    Attributes
+    ----------
+    forecast : bool
+        It needs `Day.background_kva`, and under persistence the readings that this rests on.
+    network : bool
+        It needs `Day.network`, the DSO's network model.
+    verification : bool
+        It uses `Day.rehearse` where the network model is not exact.
+    history : bool
+        It needs `Day.history`, the readings of the history days.
+    yesterday : bool
+        It may read `Day.yesterday`. If not, a built-in strategy plans tomorrow while today is solved.
+    estimator_file : Path, optional
+        A stored estimator, for `Day.estimator`.
+    has_vehicles : bool
+        If not, the sites have no devices at all.
+    sees_only_meters : bool
+        It knows no rating of a line or a transformer.
+    sets_prices : bool
+        Sites are billed at the prices that it publishes, whatever retail tariffs they have.
+    sets_limits : bool
+        Its plans may have `max_kw`.
+    credits : bool
+        What its price slopes bring in is returned to the sites.
+    keeps_order : bool
+        Measured charging sessions are only moved, and never modulated.
+    overestimate : float
+        The share by which it wants to plan for more load than is forecast.
+    is_prescribed : bool
+        Its schedule rests on no forecast, so sites never scale it to what they want.
+    is_uncontrolled : bool
+        Its schedule is only what it expects the sites to do by themselves.
+    tariff_planning : dict, optional
+        If given, sites answer to their retail tariffs, with these keywords of `customers.retail.plan_for_tariffs`.
+    """
+
+    forecast: bool = False
+    network: bool = False
+    verification: bool = False
+    history: bool = False
+    yesterday: bool = True
+    estimator_file: Path | None = None
+    has_vehicles: bool = True
+    sees_only_meters: bool = False
+    sets_prices: bool = False
+    sets_limits: bool = False
+    credits: bool = False
+    keeps_order: bool = False
+    overestimate: float = 0.0
+    is_prescribed: bool = False
+    is_uncontrolled: bool = False
+    tariff_planning: dict[str, Any] | None = None
+
+    def building_on(self, other: "Requirements") -> "Requirements":
+        """With what another strategy needs, whose plan this one uses."""
+        names = ("forecast", "network", "verification", "history", "yesterday", "estimator_file")
+        either = {
+            name: getattr(self, name) or getattr(other, name) for name in (*names, "sees_only_meters", "keeps_order")
+        }
+        return replace(self, **either)
+
+
+@dataclass(frozen=True)
+class Enrolment:
+    """A study's customers, as a strategy checks its options against them."""
+
+    classes: set[str]
+    used_classes: set[str]
+    """Those that have a site."""
+    sites: Sequence[Site] = ()
+
+
+class OptionProblem(NamedTuple):
+    option: str
+    message: str
 
 
 class Strategy(Spec):
-    """A strategy's fields are its options in the study file."""
+    """What the DSO does. Subclass it and define `plan`; its fields are its options in the study file.
+
+    Set `requires` to a `Requirements`, or define it as a property if it depends on the options. Define `react` to act
+    within the day, and `check` to refuse options that do not fit the study.
+
+    Examples
+    --------
+    >>> class EveningPremium(Strategy):
+    ...     requires = Requirements(sets_prices=True)
+    ...     premium_per_kwh: float = 0.05
+    ...
+    ...     def plan(self, day):
+    ...         is_peak = within_window(day.peak_hours, day.calendar, day.charging.steps)
+    ...         return Plan(PriceCurves.over(day.price_per_kwh + self.premium_per_kwh * is_peak, len(day.sites)))
+    """
+
+    model_config = ConfigDict(ignored_types=(Requirements,))
 
     name: ClassVar[str]
-    needs: ClassVar[frozenset[Need]] = frozenset()
-    has_vehicles: ClassVar[bool] = True
-    sees_only_meters: ClassVar[bool] = False
-    sets_prices: ClassVar[bool] = False
-    """Whether sites are billed at its prices, whatever retail tariffs they have."""
-    keeps_order: ClassVar[bool] = False
-    """Whether records are only moved, and never modulated."""
+
+    @property
+    def requires(self) -> Requirements:
+        return Requirements()
+
+    def check(self, study: Enrolment) -> Iterable[OptionProblem]:
+        """Each option that does not fit the study's customers, and why. It is called before anything starts."""
+        return ()
 
     @abstractmethod
-    def plan(self, day: Day) -> Plan: ...
+    def plan(self, day: Day) -> Plan:
+        """Decide what to publish for a day. It is called for each day in turn."""
 
     def react(self, step: Step) -> Controls | None:
-        """Called before each step that has readings before it, if a strategy defines it."""
+        """Act within the day. If a strategy defines it, it is called before each step that has readings before it."""
         return None
 
     def reacts(self) -> bool:
         return type(self).react is not Strategy.react
 
-    def ignores_yesterday(self) -> bool:
-        """Whether its plans never rest on `Day.yesterday`. Only a built-in strategy is taken at its word."""
-        return False
-
     def may_plan_ahead(self) -> bool:
-        return all(part.ignores_yesterday() and not origin_of(type(part)) for part in self.parts())
+        """Only a built-in strategy is taken at its word."""
+        return not self.requires.yesterday and not any(origin_of(type(part)) for part in self.parts())
 
     def parts(self) -> Iterator["Strategy"]:
         """This strategy, and any that it builds on."""
         yield self
 
-    def own_needs(self) -> frozenset[Need]:
-        """Its `needs`, unless its options change them."""
-        return self.needs
-
-    def requires(self, need: Need) -> bool:
-        return any(need in part.own_needs() for part in self.parts())
-
-    def estimator_file(self) -> Path | None:
-        """A stored estimator that the DSO must be given."""
-        return None
-
-    def wanted_overestimate(self) -> float:
-        return 0.0
-
-    def option_problems(self, classes: set[str], used_classes: set[str]) -> Iterator[tuple[str, str]]:
-        """Each option that does not fit the study's customer classes, and why."""
-        return iter(())
-
-    def site_problems(self, sites: Sequence[Site]) -> Iterator[tuple[str, str]]:
-        """The same for the sites."""
-        return iter(())
-
 
 class LoadResponsive(Strategy):
-    """A strategy whose prices have slopes."""
-
-    needs = frozenset({"forecast"})
-    sets_prices = True
+    """A strategy whose prices have slopes. Beta is a price's intercept, and alpha its slope."""
 
     credits: bool = False
     """Return what the slopes bring in to the sites."""
+
+    @property
+    def requires(self) -> Requirements:
+        return Requirements(forecast=True, sets_prices=True, credits=self.credits)
 
 
 class ScheduleStrategy(Strategy):

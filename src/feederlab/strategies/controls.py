@@ -1,7 +1,7 @@
 """Acting within the day: what a strategy sees before each step, and what it may set."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat
 
 from feederlab.core.arrays import Complexes, Floats
 from feederlab.customers.sites import Site
+from feederlab.customers.status import SiteStatus
 from feederlab.network.layout import Layout
 
 Phase = Literal["A", "B", "C"]
@@ -17,17 +18,38 @@ Tap = Annotated[int, Field(ge=-100, le=100)]
 
 @dataclass(frozen=True)
 class Step:
-    """A step that is about to begin, with the readings of the one before. Arrays have a value per channel."""
+    """A step that is about to begin, as the DSO sees it.
+
+    Attributes
+    ----------
+    time : datetime
+        When it begins.
+    step_h : float
+        How long it lasts.
+    sites : sequence of Site
+        As in `Day.sites`.
+    layout : Layout
+        The meters, their phases and the rated assets.
+    voltage_pu, power_kva : ndarray, shape (meter phases,)
+        The readings of the step before. One that was dropped is NaN.
+    loading_pu : ndarray, shape (rated phases,)
+        The same for the rated assets.
+    statuses : mapping of str to SiteStatus
+        By the site's name: what is plugged in, when it leaves, and the energy that is still due.
+    """
 
     time: datetime
     step_h: float
     sites: Sequence[Site]
     layout: Layout
     voltage_pu: Floats
-    """A reading that was dropped is NaN."""
     power_kva: Complexes
     loading_pu: Floats
-    """Per rated phase."""
+    statuses: Mapping[str, SiteStatus] = field(default_factory=dict)
+
+    def status_of(self, site: str) -> SiteStatus:
+        """An empty one for a site that has not told of itself."""
+        return self.statuses.get(site, SiteStatus())
 
     def voltage_at(self, meter: str) -> float:
         """On its lowest phase."""
@@ -35,15 +57,23 @@ class Step:
 
 
 class Controls(BaseModel):
-    """`max_kw` and `kvar` hold for this step only. Taps and capacitors stay where they are set."""
+    """What a strategy sets for a step. `max_kw` and `kvar` hold for that step only; taps and capacitors stay as set.
+
+    Attributes
+    ----------
+    max_kw : dict of str to float
+        By site: the most that its devices may draw together.
+    kvar : dict of str to float
+        By site: the reactive power that they draw. A negative one raises the voltage.
+    taps : dict
+        By regulator: its tap, for all its phases or as a dict by phase.
+    capacitors : dict
+        By capacitor: whether it is closed, for all its phases or as a dict by phase.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     max_kw: dict[str, NonNegativeFloat] = Field(default_factory=dict)
-    """By site: the most that its devices may draw."""
     kvar: dict[str, float] = Field(default_factory=dict)
-    """By site: the reactive power that they draw. A negative one raises the voltage."""
     taps: dict[str, Tap | dict[Phase, Tap]] = Field(default_factory=dict)
-    """By regulator: for all its phases, or for each."""
     capacitors: dict[str, bool | dict[Phase, bool]] = Field(default_factory=dict)
-    """By capacitor: whether it is closed."""

@@ -4,7 +4,6 @@ The model is fitted once, on days without EVs, and so extrapolates. Without the 
 """
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -15,7 +14,7 @@ from feederlab.customers.devices.response import flattest_columns
 from feederlab.customers.devices.span import Devices
 from feederlab.network.estimator import VoltageEstimator, fit_elastic_net, fit_lasso
 from feederlab.network.layout import Layout
-from feederlab.strategies.base import Day, Need
+from feederlab.strategies.base import Day, Requirements
 from feederlab.strategies.opf.cutting_planes import Dispatched
 from feederlab.strategies.opf.dispatch import VoltageDispatch
 from feederlab.strategies.opf.feeder_model import FeederModel
@@ -49,19 +48,17 @@ class _Learned:
 
 class Lasso(VoltageDispatch):
     name = "lasso"
-    needs = frozenset({"forecast", "history"})
-    sees_only_meters = True
 
     estimator: StudyFile | None = None
     """A file from `feederlab learn`, in place of a fit on the history days."""
 
     _fitted: VoltageEstimator | None = PrivateAttr(default=None)
 
-    def own_needs(self) -> frozenset[Need]:
-        return self.needs - {"history"} if self.estimator else self.needs
-
-    def estimator_file(self) -> Path | None:
-        return self.estimator
+    @property
+    def requires(self) -> Requirements:
+        return replace(
+            super().requires, history=not self.estimator, estimator_file=self.estimator, sees_only_meters=True
+        )
 
     def feeder_model(self, day: Day) -> FeederModel:
         if self._fitted is None or day.index == 0:

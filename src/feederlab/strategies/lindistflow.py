@@ -3,13 +3,13 @@
 Losses lower the voltage, so without the guard or a margin the real feeder ends up below the limit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from feederlab.core.arrays import Complexes, Floats, Ints
 from feederlab.network.time_varying import TimeVaryingNetwork
-from feederlab.strategies.base import Day
+from feederlab.strategies.base import Day, Requirements
 from feederlab.strategies.opf.dispatch import VoltageDispatch
 from feederlab.strategies.opf.feeder_model import FeederModel
 
@@ -38,7 +38,10 @@ class _Lossless:
 
 class Lindistflow(VoltageDispatch):
     name = "lindistflow"
-    needs = frozenset({"forecast", "network"})
+
+    @property
+    def requires(self) -> Requirements:
+        return replace(super().requires, network=True)
 
     def feeder_model(self, day: Day) -> FeederModel:
         assert day.network is not None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from feederlab.strategies.base import Day, LoadResponsive, Plan
+from feederlab.strategies.base import Day, Enrolment, LoadResponsive, OptionProblem, Plan
 from feederlab.strategies.by_class import ByClass, class_problems, for_sites
 from feederlab.tariffs.curves import PriceCurves, convert_alpha
 
@@ -17,5 +17,6 @@ class LrpConstant(LoadResponsive):
         alpha = convert_alpha(for_sites(self.alpha, day.sites), day.price_interval_s, day.calendar.step_s)
         return Plan(prices=PriceCurves.over(day.price_per_kwh, len(day.sites), alpha))
 
-    def option_problems(self, classes: set[str], used_classes: set[str]) -> Iterator[tuple[str, str]]:
-        return (("alpha", problem) for problem in class_problems(self.alpha, classes, used_classes))
+    def check(self, study: Enrolment) -> Iterator[OptionProblem]:
+        for problem in class_problems(self.alpha, study.classes, study.used_classes):
+            yield OptionProblem("alpha", problem)

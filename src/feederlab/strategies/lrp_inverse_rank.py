@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, field_validator
 
 from feederlab.core.arrays import Floats
-from feederlab.strategies.base import Day, LoadResponsive, Plan
+from feederlab.strategies.base import Day, Enrolment, LoadResponsive, OptionProblem, Plan
 from feederlab.strategies.by_class import ByClass, class_problems, for_sites
 from feederlab.tariffs.curves import PriceCurves, convert_alpha
 
@@ -50,5 +50,6 @@ class LrpInverseRank(LoadResponsive):
         alpha = convert_alpha(for_sites(self.eta, day.sites) * tau, day.price_interval_s, calendar.step_s)
         return Plan(prices=PriceCurves.over(day.price_per_kwh, len(day.sites), alpha))
 
-    def option_problems(self, classes: set[str], used_classes: set[str]) -> Iterator[tuple[str, str]]:
-        return (("eta", problem) for problem in class_problems(self.eta, classes, used_classes))
+    def check(self, study: Enrolment) -> Iterator[OptionProblem]:
+        for problem in class_problems(self.eta, study.classes, study.used_classes):
+            yield OptionProblem("eta", problem)

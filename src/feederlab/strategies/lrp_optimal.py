@@ -17,7 +17,7 @@ from feederlab.core.arrays import Floats
 from feederlab.customers.devices.steering import LEAST_RISE_PER_KWH, steering_prices
 from feederlab.customers.sites import ChargingDay
 from feederlab.strategies.ac_dispatch import AcDispatch
-from feederlab.strategies.base import Day, LoadResponsive, Plan, ScheduleStrategy, Strategy
+from feederlab.strategies.base import Day, LoadResponsive, Plan, Requirements, ScheduleStrategy, Strategy
 from feederlab.strategies.choice import ChosenSchedule
 from feederlab.strategies.forecast import Overestimate, overestimated
 from feederlab.strategies.opf.dispatch import VoltageDispatch
@@ -35,10 +35,30 @@ _LEAST_KW = 1e-4
 
 
 def paper_alpha(price_per_kwh: Floats, target_kwh: Floats, other_kwh: Floats | None = None) -> Floats:
-    """One site's slopes by equations 10 to 13, with a seed slope of 0. A negative target is a sale.
+    r"""Give one site the price slopes under which its cheapest charging is a target, by the published rule.
 
-    `other_kwh` is the building on a shared meter. There the paper leaves alpha at 0 wherever the target is 0,
-    so the site charges in a cheap step that the DSO wanted empty.
+    With the level :math:`\lambda` at the most expensive price of any step in use, each such step gets
+    :math:`\alpha_t = (\lambda - \beta_t) / (2 x_t)`, where :math:`x_t` is what the meter should read.
+
+    Parameters
+    ----------
+    price_per_kwh : ndarray, shape (steps,)
+        The price intercepts, beta.
+    target_kwh : ndarray, shape (steps,)
+        What the vehicles should buy in each step. A negative value is a sale.
+    other_kwh : ndarray, shape (steps,), optional
+        The base load on a shared meter. There the paper leaves the slope at 0 wherever the target is 0, so the site
+        charges in a cheap step that the DSO wanted empty.
+
+    Returns
+    -------
+    ndarray, shape (steps,)
+        The slopes, alpha, per kWh squared.
+
+    References
+    ----------
+    Phanivong and Callaway, *A Linear Pricing Mechanism for Load Management in Day-Ahead Retail Energy Markets*,
+    equations 10 to 13, with a seed slope of 0.
     """
     is_used = np.abs(target_kwh) > _NOISE_KWH
     theta = PAPER_THETA if other_kwh is None else 0.0
@@ -95,7 +115,7 @@ class LrpOptimal(LoadResponsive):
             raise ValueError(
                 f"overestimate needs a target that plans from a forecast, which {self.target.name} does not"
             )
-        if self.overestimate and self.target.wanted_overestimate():
+        if self.overestimate and self.target.requires.overestimate:
             raise ValueError("give overestimate here or in the target, not in both")
         return self
 
@@ -103,18 +123,17 @@ class LrpOptimal(LoadResponsive):
     def _planner(self) -> ScheduleStrategy:
         return self.target.model_copy(update={"overestimate": self.overestimate}) if self.overestimate else self.target
 
+    @property
+    def requires(self) -> Requirements:
+        target = self._planner.requires
+        return replace(super().requires, yesterday=False, overestimate=target.overestimate).building_on(target)
+
     def plan(self, day: Day) -> Plan:
         day = with_unsteered_settled(day)
         plan = self._planner.plan(day)
         assert plan.schedule_kwh is not None
         prices = self._prices(overestimated(day, plan.overestimate), plan.schedule_kwh)
-        return replace(plan, prices=prices, stay_kwh=())
-
-    def ignores_yesterday(self) -> bool:
-        return True
-
-    def wanted_overestimate(self) -> float:
-        return self._planner.wanted_overestimate()
+        return replace(plan, prices=prices, stay_kwh=(), max_kw=None)
 
     def _prices(self, day: Day, target_kwh: Floats) -> PriceCurves:
         market, no_zero_slope = day.price_per_kwh, self.no_zero_slope

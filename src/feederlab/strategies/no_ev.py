@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from feederlab.strategies.base import Day, Plan, Strategy
+from feederlab.strategies.base import Day, Plan, Requirements, Strategy
 
 
 class NoEv(Strategy):
     name = "no-ev"
-    has_vehicles = False
+    requires = Requirements(has_vehicles=False)
 
     def plan(self, day: Day) -> Plan:
         return Plan(schedule_kwh=np.zeros_like(day.charging.max_kwh))

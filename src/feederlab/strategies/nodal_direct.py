@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feederlab.strategies.base import Day, Plan, ScheduleStrategy
+from feederlab.strategies.base import Day, Plan, Requirements, ScheduleStrategy
 from feederlab.strategies.nodal_pricing.icd import smoothest_kwh
 from feederlab.strategies.nodal_pricing.strategy import cost_per_pu2, deviation_of, price_scale_per_kwh, stations_of
 
@@ -12,7 +12,7 @@ _VOLTAGE_WEIGHT = 1e3
 
 class NodalDirect(ScheduleStrategy):
     name = "nodal-direct"
-    needs = frozenset({"forecast", "network"})
+    requires = Requirements(forecast=True, network=True)
 
     def plan(self, day: Day) -> Plan:
         if not day.sites:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, NonNegativeFloat, ValidationError
 from feederlab.core.arrays import Floats
 from feederlab.core.errors import RunError
 from feederlab.core.outside import OUTSIDE_DSO, Launched
-from feederlab.strategies.base import Day, Plan, Strategy
+from feederlab.strategies.base import Day, Plan, Requirements, Strategy
 from feederlab.tariffs.curves import PriceCurves
 
 
@@ -24,7 +24,7 @@ class _Answer(BaseModel):
 
 class Outside(Strategy, Launched):
     name = "outside"
-    sets_prices = True
+    requires = Requirements(sets_prices=True)
 
     def reacts(self) -> bool:
         return True
@@ -52,7 +52,7 @@ def first_fault(error: ValidationError) -> str:
 def _briefing(day: Day) -> dict[str, object]:
     charging, step_h = day.charging, day.calendar.step_h
     least_kwh, most_kwh = charging.range_kwh()
-    stays = {row: devices.stays for row, devices in charging.devices.items()}
+    sessions = {row: devices.stays for row, devices in charging.devices.items()}
     return {
         "start": day.calendar.time_of(charging.steps.start).isoformat(),
         "steps": len(day.price_per_kwh),
@@ -61,7 +61,7 @@ def _briefing(day: Day) -> dict[str, object]:
         "sites": {
             site.name: {
                 "meter": site.meter,
-                "wanted_kwh": charging.wanted_kwh[row] + sum(stay.wanted_kwh for stay in stays.get(row, ())),
+                "wanted_kwh": charging.wanted_kwh[row] + sum(session.wanted_kwh for session in sessions.get(row, ())),
                 "min_kw": (least_kwh[row] / step_h).tolist(),
                 "max_kw": (most_kwh[row] / step_h).tolist(),
             }

@@ -10,7 +10,7 @@ from feederlab.customers.devices.uncontrolled import uncontrolled, uncontrolled_
 from feederlab.customers.rescheduling import Pool, shave_peak
 from feederlab.customers.rescheduling.sequences import movable
 from feederlab.customers.sites import carried_over, horizon_days
-from feederlab.strategies.base import Day, Gap, Plan, ScheduleStrategy
+from feederlab.strategies.base import Day, Gap, Plan, Requirements, ScheduleStrategy
 
 _Key = tuple[int, int]
 """A site's row, and a stay's number there."""
@@ -20,7 +20,7 @@ class PeakShave(ScheduleStrategy):
     """A pooled fleet has no recorded sequence, so it is modulated. All other devices are left uncontrolled."""
 
     name = "peak-shave"
-    keeps_order = True
+    requires = Requirements(keeps_order=True)
 
     gap: Gap = 0.01
 
@@ -31,6 +31,8 @@ class PeakShave(ScheduleStrategy):
         charging, today = day.charging, day.steps_today
         if not day.index:
             self._fleets_kwh, self._overnight_kwh = np.zeros((len(day.sites), 0)), {}
+        if not day.forecast.knows_sessions:  # yesterday's plan was for sessions that never came
+            self._overnight_kwh = {}
         assert self._fleets_kwh is not None
         stays = {(row, stay.number): stay for row, devices in charging.devices.items() for stay in devices.stays}
         charges = {

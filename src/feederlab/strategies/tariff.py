@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 from feederlab.core.errors import suggestion
-from feederlab.strategies.base import Day, Plan, Strategy
+from feederlab.strategies.base import Day, Enrolment, OptionProblem, Plan, Requirements, Strategy
 from feederlab.tariffs.choice import ALL_CLASSES, TariffByClass
 from feederlab.tariffs.curves import PriceCurves
 
@@ -18,6 +18,10 @@ class TariffStrategy(Strategy):
     meter: Literal["shared", "separate", "submeter"] | None = None
     foresight: Literal["month", "day"] = "month"
 
+    @property
+    def requires(self) -> Requirements:
+        return Requirements(tariff_planning=self.planning())
+
     def plan(self, day: Day) -> Plan:
         return Plan(prices=PriceCurves.over(day.price_per_kwh, len(day.sites)))
 
@@ -25,9 +29,9 @@ class TariffStrategy(Strategy):
         """How its sites plan, as keywords of `customers.retail.plan_for_tariffs`."""
         return {"foresight": self.foresight}
 
-    def option_problems(self, classes: set[str], used_classes: set[str]) -> Iterator[tuple[str, str]]:
+    def check(self, study: Enrolment) -> Iterator[OptionProblem]:
         for option, choices in (("tariff", self.tariff), ("ev_tariff", self.ev_tariff)):
-            for name in sorted(set(choices or ()) - classes - {ALL_CLASSES}):
-                yield option, f"there is no customer class {name!r}{suggestion(name, classes)}"
+            for name in sorted(set(choices or ()) - study.classes - {ALL_CLASSES}):
+                yield OptionProblem(option, f"there is no customer class {name!r}{suggestion(name, study.classes)}")
         if self.meter == "shared" and self.ev_tariff:
-            yield "ev_tariff", "with `meter: shared` the vehicles have no meter to put it on"
+            yield OptionProblem("ev_tariff", "with `meter: shared` the vehicles have no meter to put it on")

@@ -2,11 +2,16 @@
 
 from feederlab.customers.devices.uncontrolled import uncontrolled_kwh
 from feederlab.customers.response import earliest_kwh
-from feederlab.strategies.base import Day, Plan, ScheduleStrategy
+from feederlab.strategies.base import Day, Plan, Requirements, ScheduleStrategy
 
 
 class Uncontrolled(ScheduleStrategy):
     name = "uncontrolled"
+
+    @property
+    def requires(self) -> Requirements:
+        """A subclass with a `plan` of its own does steer the sites."""
+        return Requirements(is_uncontrolled=type(self).plan is Uncontrolled.plan)
 
     def plan(self, day: Day) -> Plan:
         schedule_kwh = earliest_kwh(day.charging)

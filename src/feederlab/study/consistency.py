@@ -8,6 +8,7 @@ from feederlab.engines.gridlabd.glm.model import Glm
 from feederlab.engines.gridlabd.wiring import LINK_CLASSES
 from feederlab.engines.pandapower.net import Net
 from feederlab.inputs.document import StudyDocument
+from feederlab.strategies.base import Enrolment
 from feederlab.study.schema import Labelled, Limits, Study
 
 
@@ -33,15 +34,6 @@ def check_federates(study: Study, sites: list[Site], document: StudyDocument, pr
         problems.add(document.place("hosts", "place", host), problem)
     for name, problem in handing_problems(study.outside_federates(), {site.name for site in sites}):
         problems.add(document.place("outside" if name in study.outside else "hardware", name), problem)
-    # A plan for storage or PV does not follow what is drawn in its place.
-    handed = {name for names in study.outside_federates().values() for name in names}
-    for site in sites:
-        found = study.customers.classes[site.site_class]
-        if (found.model or site.name in handed) and (found.battery or found.v2g_fleet or found.pv):
-            message = (
-                "has storage or PV, so no model, outside federate or device can run its sites; make them two sites"
-            )
-            problems.add(document.place("customers", "classes", site.site_class), f"{site.site_class!r} {message}")
 
 
 def check_ratings(limits: Limits, model: Glm | Net, document: StudyDocument, problems: Problems) -> None:
@@ -61,16 +53,16 @@ def check_strategy(entry: Labelled, study: Study, sites: list[Site], document: S
     """Check the strategy against the rest of the study, and say where it stands."""
     problems, strategy = Problems(), entry.strategy
     keys = ("strategies", study.strategies.index(entry), strategy.name)
-    by_class = strategy.option_problems(set(study.customers.classes), {site.site_class for site in sites})
-    for option, problem in (*by_class, *strategy.site_problems(sites)):
+    enrolment = Enrolment(set(study.customers.classes), {site.site_class for site in sites}, sites)
+    for option, problem in strategy.check(enrolment):
         problems.add(document.place(*keys, option), f"{entry.label}.{option}: {problem}")
     for name in sorted({site.site_class for site in sites if site.breaker_kw is not None}):
-        if study.customers.classes[name].records and any(part.keeps_order for part in strategy.parts()):
+        if study.customers.classes[name].records and strategy.requires.keeps_order:
             message = f"{entry.label} never modulates a record, so it cannot hold the breaker_kw of the class {name!r}"
             problems.add(document.place(*keys), message)
-    if strategy.requires("history") and not study.period.history_days:
+    if strategy.requires.history and not study.period.history_days:
         problems.add(document.place(*keys), f"{entry.label} learns from meter readings; set period.history_days")
-    elif strategy.requires("forecast") and study.period.history_days < (days := study.forecast.history_days):
+    elif strategy.requires.forecast and study.period.history_days < (days := study.forecast.history_days):
         message = f"persistence needs the readings before the first day; set period.history_days to {days} or more"
         problems.add(document.place("forecast", "building"), message)
     problems.raise_if_any()

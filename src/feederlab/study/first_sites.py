@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feederlab.engines.base import BaseCaseFlow
+from feederlab.engines.base_case import BaseCaseFlow
 from feederlab.network.time_varying import model_of
 from feederlab.study.placing import MeterFinder
 

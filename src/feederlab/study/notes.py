@@ -24,9 +24,9 @@ def study_notes(
     resolved: ResolvedStudy, copy: WorkingCopy | NetCopy, layout: Layout, building_kw: Floats
 ) -> Iterator[str]:
     yield from copy.notes() if isinstance(copy, NetCopy) else _players_out_of_period(copy, resolved.calendar)
-    if not resolved.sites and any(entry.strategy.has_vehicles for entry in resolved.strategies):
+    if not resolved.sites and any(entry.strategy.requires.has_vehicles for entry in resolved.strategies):
         yield "the study has no sites, so no strategy has any EVs; see customers.sites"
-    blind = [entry.label for entry in resolved.strategies if any(p.sees_only_meters for p in entry.strategy.parts())]
+    blind = [entry.label for entry in resolved.strategies if entry.strategy.requires.sees_only_meters]
     if blind and any(asset.kind != "head" for asset in layout.assets):
         yield f"{', '.join(blind)}: with meters alone, the ratings of transformers and lines are judged but not held"
     yield from _energy_that_does_not_fit(resolved, building_kw)

@@ -1,17 +1,24 @@
 """Turns a resolved study into what its federates need: the working copy, the forecast and the planning model."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from feederlab.core.arrays import Complexes
 from feederlab.core.calendar import Calendar
-from feederlab.core.errors import Place, Problems
+from feederlab.core.errors import InputError, Place, Problems, suggestion
 from feederlab.core.window import Window
-from feederlab.engines.base import BaseCaseFlow, Ratings
-from feederlab.engines.choice import check_agreement, check_model
+from feederlab.customers.model import describe_model
+from feederlab.customers.population import Population
+from feederlab.engines.base import Engine, Ratings
+from feederlab.engines.base_case import BaseCase, BaseCaseFlow
+from feederlab.engines.choice import WithHistory, open_engine
+from feederlab.engines.fast_suitability import check_agreement, check_model
 from feederlab.engines.gridlabd.base_case import survey_feeder
 from feederlab.engines.gridlabd.glm.read import search_folders
 from feederlab.engines.gridlabd.topology import glm_topology
@@ -21,8 +28,10 @@ from feederlab.engines.pandapower.topology import net_topology
 from feederlab.inputs.limits import STEP_VALUES, require_within
 from feederlab.network.estimator import StoredEstimator, VoltageEstimator
 from feederlab.network.layout import Layout
+from feederlab.network.time_varying import TimeVaryingNetwork
 from feederlab.network.topology import Topology
-from feederlab.simulation.setup import Inputs, Setup
+from feederlab.simulation.case import Case, OperatingLimits, RunOptions, own_kw
+from feederlab.strategies.base import Strategy
 from feederlab.study.notes import study_notes
 from feederlab.study.resolve import ResolvedStudy
 
@@ -32,14 +41,17 @@ _AGREEMENT_PU = 5e-5
 
 @dataclass(frozen=True)
 class PreparedStudy:
+    """A study whose files have been read, and whose base case has been solved."""
+
     resolved: ResolvedStudy
     copy: WorkingCopy | NetCopy
     survey: BaseCaseFlow
-    inputs: Inputs
+    case: Case
+    """As all its strategies share it."""
     notes: list[str]
     """What the user should know, short of an error."""
     estimators: dict[str, VoltageEstimator]
-    """The study's stored ones, laid on its channels, by the label of the strategy."""
+    """The study's stored ones, laid on its meter phases, by the label of the strategy."""
     is_fast: bool = False
     """Whether the planning model is to solve the feeder."""
 
@@ -58,10 +70,43 @@ class PreparedStudy:
             return [self.copy.net.file] if self.copy.net.file else []
         return [*self.copy.glm.sources, *self.copy.data_files]
 
-    @cached_property
+    @property
     def planning_model_is_exact(self) -> bool:
         """Whether it also foresees what EVs do to the voltage, and not only the voltage without them."""
-        return not (self.copy.has_controls or self.copy.has_voltage_dependent_loads) and _agrees(self.survey)
+        return _is_exact(self.copy, self.survey)
+
+    def case_for(self, label: str) -> Case:
+        """The case for one of the study's strategies, with its retail tariffs, its profile and its estimator."""
+        return self.case_with_files(label).for_strategy(self.strategy(label))
+
+    def case_with_files(self, label: str) -> Case:
+        """The same, for any strategy that is to run in that one's place."""
+        return self.case.with_options(
+            retail=self.resolved.retail.by_label.get(label),
+            profile_kw=self.resolved.profiles_kw.get(label),
+            estimator=self.estimators.get(label),
+        )
+
+    def strategy(self, label: str) -> Strategy:
+        """A fresh copy of one of the study's strategies."""
+        by_label = {entry.label: entry.strategy for entry in self.resolved.strategies}
+        if label not in by_label:
+            hint = suggestion(label, by_label) or f"; it has {', '.join(by_label)}"
+            raise InputError.at(None, f"the study has no strategy {label!r}{hint}")
+        return by_label[label].model_copy(deep=True)
+
+    @contextmanager
+    def open_engine(self, case: Case) -> Iterator[Engine]:
+        """The study's engine for one run of that case, on temporary copies of the feeder."""
+        with TemporaryDirectory(prefix="feederlab-") as name:
+
+            def opened(part: str, calendar: Calendar) -> Engine:
+                self.copy.write(Path(name, part), calendar)
+                log = Path(name, f"{part}.log")
+                return open_engine(case.options.engine, case.base_case, Path(name, part), calendar, log=log)
+
+            with WithHistory(opened("period", case.calendar), partial(opened, "history", case.simulated)) as engine:
+                yield engine
 
 
 def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False, fast: bool = False) -> PreparedStudy:
@@ -69,8 +114,7 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False, fas
 
     With `fast`, a feeder that the planning model cannot stand in for is refused.
     """
-    study, calendar, sites = resolved.study, resolved.calendar, list(resolved.sites)
-    copy, limits = _working_copy(resolved), study.limits
+    calendar, copy = resolved.calendar, _working_copy(resolved)
     if fast:
         check_model(copy, resolved.document.place("feeder"))
     simulated = calendar.with_history(resolved.history_days)
@@ -85,44 +129,13 @@ def prepare_study(resolved: ResolvedStudy, *, first_step_only: bool = False, fas
 
     layout = survey.layout
     driven_kva = driven_kva[:, copy.layout.indices(meter.name for meter in layout.meters)]
-    setup = Setup(
-        calendar=calendar,
-        history_days=resolved.history_days,
-        voltage_limits_pu=study.limits.voltage_pu,
-        price_interval_s=resolved.prices.interval_s,
-        layout=layout,
-        sites=tuple(sites),
-        customer_processes=min(study.customers.processes, max(len(sites), 1)),
-        customer_solver=study.customers.solver,
-        idle_timeout_s=study.run.idle_timeout,
-        stall_timeout_s=study.run.stall_timeout,
-        seed=study.seed,
-        max_loading_pu=limits.loading_pu,
-        forecast=study.forecast,
-        meter_errors=study.meter_errors,
-        equipment=resolved.equipped.by_class,
-        outside=study.outside_federates(),
-        peak_hours=Window.parse(study.peak_hours),
-        real_time=study.real_time,
-    )
-    building_kw = setup.building_kw(layout.total(survey.power_kva.real) if is_surveyed else driven_kva[period].real)
-    inputs = Inputs(
-        setup=setup,
-        price_per_kwh=resolved.prices.per_kwh,
-        driven_kva=driven_kva,
-        building_kw=building_kw,
-        settings=survey.settings,
-        surveyed_kva=survey.power_kva if is_surveyed else None,
-        surveyed_pu=survey.voltage_pu if is_surveyed else None,
-        surveyed_loading_pu=survey.loading_pu if is_surveyed else None,
-        surveyed_head_kw=survey.head_kva.real if is_surveyed else None,
-        surveyed_head_kvar=survey.head_kva.imag if is_surveyed else None,
-        head_voltage_pu=survey.head_voltage_pu,
-    )
+    case = _case(resolved, _base_case(resolved, survey, driven_kva, is_surveyed))
+    engine = "pandapower" if resolved.net else "gridlabd"
+    case = case.with_options(engine="fast" if fast else engine, is_modelled_exactly=fast or _is_exact(copy, survey))
     notes = [*resolved.prices.notes, *resolved.loads.notes, *resolved.solar.notes, *survey.notes()]
     notes += [*resolved.equipped.notes, *resolved.retail.notes, *resolved.hardware.notes]
-    notes += study_notes(resolved, copy, layout, building_kw)
-    return PreparedStudy(resolved, copy, survey, inputs, notes, _estimators(resolved, layout, notes), fast)
+    notes += study_notes(resolved, copy, layout, case.base_load_kw)
+    return PreparedStudy(resolved, copy, survey, case, notes, _estimators(resolved, layout, notes), fast)
 
 
 def survey_copy(
@@ -132,6 +145,61 @@ def survey_copy(
     if isinstance(copy, NetCopy):
         return survey_net(copy, calendar, driven_kva)
     return survey_feeder(copy, calendar, driven_kva, timeout_s)
+
+
+def _base_case(resolved: ResolvedStudy, flow: BaseCaseFlow, driven_kva: Complexes, is_solved: bool) -> BaseCase:
+    load_network = None
+    if flow.circuit is not None:
+        load_network = partial(TimeVaryingNetwork.of, flow.circuit, flow.layout.base_v, flow.settings)
+    base_case = BaseCase(
+        calendar=resolved.calendar,
+        layout=flow.layout,
+        history_days=resolved.history_days,
+        driven_kva=driven_kva,
+        settings=flow.settings,
+        load_network=load_network,
+        head_voltage_pu=flow.head_voltage_pu,
+    )
+    if not is_solved:
+        return base_case
+    return replace(
+        base_case,
+        power_kva=flow.power_kva,
+        voltage_pu=flow.voltage_pu,
+        loading_pu=flow.loading_pu,
+        head_kw=flow.head_kva.real,
+        head_kvar=flow.head_kva.imag,
+    )
+
+
+def _case(resolved: ResolvedStudy, base_case: BaseCase) -> Case:
+    study, calendar, layout = resolved.study, resolved.calendar, base_case.layout
+    population = Population.of(calendar, list(resolved.sites), resolved.equipped.by_class).without_empty_devices()
+    options = RunOptions(
+        seed=study.seed,
+        price_interval_s=resolved.prices.interval_s,
+        peak_hours=Window.parse(study.peak_hours),
+        forecast=study.forecast,
+        meter_errors=study.meter_errors,
+        customer_solver=study.customers.solver,
+        models={name: describe_model(found.model) for name, found in study.customers.classes.items() if found.model},
+        customer_processes=min(study.customers.processes, max(len(population.sites), 1)),
+        idle_timeout_s=study.run.idle_timeout,
+        stall_timeout_s=study.run.stall_timeout,
+        real_time=study.real_time,
+        outside=study.outside_federates(),
+    )
+    limits = OperatingLimits(*study.limits.voltage_pu, study.limits.loading_pu)
+    if base_case.power_kva is None:
+        meter_kw = base_case.driven_during(slice(0, calendar.steps)).real
+    else:
+        meter_kw = layout.total(base_case.power_kva.real)
+    base_load_kw = own_kw(meter_kw, layout, population.sites)
+    return Case(calendar, layout, limits, population, resolved.prices.per_kwh, base_case, base_load_kw, options)
+
+
+def _is_exact(copy: WorkingCopy | NetCopy, flow: BaseCaseFlow) -> bool:
+    return not (copy.has_controls or copy.has_voltage_dependent_loads) and _agrees(flow)
 
 
 def _working_copy(resolved: ResolvedStudy) -> WorkingCopy | NetCopy:
@@ -196,7 +264,7 @@ def _check_survey(resolved: ResolvedStudy, survey: BaseCaseFlow) -> None:
         if site.meter not in survey.layout.index_of:
             problems.add(place, f"the bus {site.meter!r} of site {site.name!r} is cut off from the source")
     for entry in resolved.strategies:
-        if survey.unsupported and entry.strategy.requires("network"):
+        if survey.unsupported and entry.strategy.requires.network:
             problems.add(
                 resolved.document.place("strategies", resolved.study.strategies.index(entry)),
                 f"{entry.label} needs the planning model, which cannot represent {survey.unsupported}; "
@@ -206,10 +274,10 @@ def _check_survey(resolved: ResolvedStudy, survey: BaseCaseFlow) -> None:
 
 
 def topology_of(prepared: PreparedStudy) -> Topology:
-    copy, setup = prepared.copy, prepared.inputs.setup
+    copy, case = prepared.copy, prepared.case
     feeder = net_topology(copy.net) if isinstance(copy, NetCopy) else glm_topology(copy.glm, copy.wiring)
     return replace(
         feeder,
-        bus_of_meter={meter.name: feeder.bus_of_meter[meter.name] for meter in setup.layout.meters},
-        meter_of_site={site.name: site.meter for site in setup.sites},
+        bus_of_meter={meter.name: feeder.bus_of_meter[meter.name] for meter in case.layout.meters},
+        meter_of_site={site.name: site.meter for site in case.sites},
     )

@@ -118,8 +118,8 @@ def resolve_study(
                 for part in entry.strategy.parts():
                     if isinstance(part, PowerSource) and sites is not None:
                         profiles_kw[entry.label] = read_profile_kw(part, calendar, list(sites), place)
-                    if file := part.estimator_file():
-                        estimator_files[entry.label] = file
+                if file := entry.strategy.requires.estimator_file:
+                    estimator_files[entry.label] = file
     problems.raise_if_any()
     assert study and (glm or net) and prices and sites is not None
     loads, solar = series.values()

@@ -6,8 +6,11 @@ from pathlib import Path
 
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError, Place, Problem, Problems
+from feederlab.core.outside import Launched
+from feederlab.core.plugins import origin_of
 from feederlab.customers.sites import Site
 from feederlab.inputs.document import StudyDocument
+from feederlab.strategies.base import Strategy
 from feederlab.strategies.tariff import TariffStrategy
 from feederlab.study.schema import CustomerClass, Labelled, Study
 from feederlab.tariffs.charges import EnergyRate
@@ -33,7 +36,7 @@ def read_retail(
 ) -> RetailTerms:
     problems, reader = Problems(), _TariffReader(study, document)
     used = dict.fromkeys(site.site_class for site in sites)
-    for entry in (entry for entry in entries if not entry.strategy.sets_prices):
+    for entry in (entry for entry in entries if not _always_sets_prices(entry.strategy)):
         with problems.gathering():
             tariffs = {name: found for name in used if (found := reader.tariffs(entry, name))}
             if tariffs:
@@ -85,7 +88,9 @@ class _TariffReader:
                 site_class = self._study.customers.classes[name]
                 sources = (site_class.pv, site_class.battery, site_class.v2g_fleet, self._study.feeder.solar)
                 try:
-                    require_optimisable(meters, may_export=any(sources), keeps_order=entry.strategy.keeps_order)
+                    require_optimisable(
+                        meters, may_export=any(sources), keeps_order=entry.strategy.requires.keeps_order
+                    )
                 except InputError as error:
                     raise InputError.at(self._place(entry), f"{entry.label}: {error}") from None
 
@@ -103,6 +108,11 @@ class _TariffReader:
 
     def _place(self, entry: Labelled, *keys: str) -> Place:
         return self._document.place("strategies", self._study.strategies.index(entry), entry.strategy.name, *keys)
+
+
+def _always_sets_prices(strategy: Strategy) -> bool:
+    """Of a plug-in or an outside DSO, only the signals that it sends will tell."""
+    return strategy.requires.sets_prices and not (origin_of(type(strategy)) or isinstance(strategy, Launched))
 
 
 def _price_files(tariff: Tariff) -> list[Path]:

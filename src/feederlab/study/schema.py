@@ -482,14 +482,12 @@ class Study(Spec):
 
     def history_days_for(self, strategy: Strategy) -> int:
         """How many days its federation simulates before the first."""
-        if strategy.requires("history"):
-            return self.period.history_days
-        return self.forecast.history_days if strategy.requires("forecast") else 0
+        return self.forecast.history_days_for(strategy.requires, self.period.history_days)
 
     def misjudges_energy(self, strategy: Strategy) -> bool:
         """Whether its schedules may be for more or less energy than the vehicles want, or can take."""
-        is_perfect = self.forecast.building.is_perfect and self.forecast.ev_energy.is_perfect
-        return strategy.requires("forecast") and not (is_perfect and not strategy.wanted_overestimate())
+        has_breakers = any(site_class.breaker_kw for site_class in self.customers.classes.values())
+        return self.forecast.misjudges_energy(strategy.requires, has_breakers=has_breakers)
 
     @field_validator("format_version")
     @classmethod

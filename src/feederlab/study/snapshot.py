@@ -10,7 +10,7 @@ import numpy as np
 
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError
-from feederlab.engines.base import BaseCaseFlow
+from feederlab.engines.base_case import BaseCaseFlow
 from feederlab.engines.gridlabd.base_case import survey_feeder
 from feederlab.engines.gridlabd.clock import SETTLING_S
 from feederlab.engines.gridlabd.glm.model import Glm

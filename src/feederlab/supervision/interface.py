@@ -3,7 +3,7 @@
 from typing import Any
 
 from feederlab.core.outside import OUTSIDE_DSO
-from feederlab.simulation.setup import Setup
+from feederlab.simulation.case import Case
 from feederlab.supervision.meeting import Meeting
 
 INTERFACE_VERSION = 1
@@ -19,20 +19,22 @@ Keys = dict[str, str]
 
 def told_to_site(site: str) -> Keys:
     numbers = ("setpoint_kw", "setpoint_kvar", "price_per_kwh", "voltage_pu")
-    return {f"sites/{site}/{name}": "double" for name in numbers} | {f"sites/{site}/day": "string"}
+    return {f"sites/{site}/{name}": "double" for name in numbers} | {
+        f"sites/{site}/{name}": "string" for name in ("day", "status")
+    }
 
 
 def answered_by_site(federate: str, site: str) -> Keys:
     return {f"{federate}/{site}/{name}": "double" for name in ("p_kw", "q_kvar")}
 
 
-TOLD_TO_DSO: Keys = {"dso/day": "string"}
+TOLD_TO_DSO: Keys = {"dso/day": "string", "dso/sites": "string"}
 ANSWERED_BY_DSO: Keys = {f"{OUTSIDE_DSO}/plan": "string", f"{OUTSIDE_DSO}/controls": "string"}
 
 
-def helics_config(name: str, setup: Setup, meeting: Meeting, history_steps: int) -> dict[str, Any]:
+def helics_config(name: str, case: Case, meeting: Meeting, history_steps: int) -> dict[str, Any]:
     """What `helicsCreateValueFederateFromConfig` takes. Under `feederlab` is all that HELICS has no key for."""
-    sites, readings = setup.outside[name], {f"feeder/{key}": "vector" for key in READINGS}
+    sites, readings = case.options.outside[name], {f"feeder/{key}": "vector" for key in READINGS}
     inputs = {key: kind for site in sites for key, kind in told_to_site(site).items()}
     outputs = {key: kind for site in sites for key, kind in answered_by_site(name, site).items()}
     turn_s = SITE_TURN_S
@@ -40,14 +42,14 @@ def helics_config(name: str, setup: Setup, meeting: Meeting, history_steps: int)
         inputs, outputs, turn_s = TOLD_TO_DSO | readings, ANSWERED_BY_DSO, ANSWER_S
     elif not sites:
         inputs, turn_s = {f"dso/{key}": "vector" for key in ("beta", "alpha", "schedule_kw")} | readings, 0.3
-    calendar, layout = setup.calendar, setup.layout
+    calendar, layout = case.calendar, case.layout
     about = {
         "interface_version": INTERFACE_VERSION,
         "start": calendar.time_of(0).isoformat(),
         "step_s": calendar.step_s,
         "steps": calendar.steps,
         "first_time_s": history_steps * calendar.step_s + turn_s,
-        "sites": list(sites or (site.name for site in setup.sites)),
+        "sites": list(sites or (site.name for site in case.sites)),
     }
     if not sites:
         about["channels"] = [[meter.name, phase] for meter, phase in layout.channels]

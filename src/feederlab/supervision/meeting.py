@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from feederlab.core.errors import RunError
 from feederlab.results.folder import StrategyFolder, write_json
-from feederlab.simulation.setup import Setup
+from feederlab.simulation.case import Case
 from feederlab.supervision.hosts import Hosts
 
 LOOPBACK = "127.0.0.1"
@@ -27,9 +27,12 @@ class Meeting:
     core_type: str = "zmq"
 
     @classmethod
-    def anywhere(cls, setup: Setup, taken: Collection[int] = ()) -> "Meeting":
+    def anywhere(cls, case: Case, taken: Collection[int] = ()) -> "Meeting":
         """On loopback ports that are free just now, and with a fresh key."""
-        timeout_s, ports = 2 * max(setup.stall_timeout_s, setup.idle_timeout_s), len(setup.federate_names()) + 16
+        timeout_s, ports = (
+            2 * max(case.options.stall_timeout_s, case.options.idle_timeout_s),
+            len(case.federate_names()) + 16,
+        )
         for port in (secrets.choice(PORT_BLOCKS) for _ in range(ATTEMPTS)):
             if port not in taken and all(map(_is_free, range(port, port + ports))):
                 return cls(LOOPBACK, port, secrets.token_hex(16), timeout_s)

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from feederlab.core.errors import RunError
 from feederlab.results.folder import StrategyFolder
 from feederlab.results.journal import StepTiming, append_timing
-from feederlab.simulation.setup import Setup
+from feederlab.simulation.case import Case
 from feederlab.supervision.status import StatusFile
 from feederlab.supervision.watchdog import holding_up
 
@@ -23,12 +23,12 @@ _HEARTBEAT_S = 0.25  # well within the shortest deadline that a study can give t
 class Pacer:
     """For the federate, here `name`, without whose request for time no other can begin a step."""
 
-    def __init__(self, folder: StrategyFolder, setup: Setup, name: str, status: StatusFile) -> None:
-        assert setup.real_time
-        self._folder, self._calendar, self._name, self._status = folder, setup.calendar, name, status
-        self._others = [other for other in setup.federate_names() if other != name]
-        self._max_late_s, self._aborts = setup.real_time.max_late, setup.real_time.on_overrun == "abort"
-        self._wall_step_s = setup.real_time.wall_step_s(setup.calendar.step_s)
+    def __init__(self, folder: StrategyFolder, case: Case, name: str, status: StatusFile) -> None:
+        assert case.options.real_time
+        self._folder, self._calendar, self._name, self._status = folder, case.calendar, name, status
+        self._others = [other for other in case.federate_names() if other != name]
+        self._max_late_s, self._aborts = case.options.real_time.max_late, case.options.real_time.on_overrun == "abort"
+        self._wall_step_s = case.options.real_time.wall_step_s(case.calendar.step_s)
         self._t0_s, self._was_overrun = math.nan, False
 
     @contextmanager

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import psutil
 
 from feederlab.results.folder import StrategyFolder
-from feederlab.simulation.setup import Setup
+from feederlab.simulation.case import Case
 from feederlab.supervision.status import Status, read_status
 
 BROKER = "broker"
@@ -22,10 +22,10 @@ _ABORT_GRACE_S = 2.0  # the process at fault may be the last to be seen to end
 class Watchdog:
     """Call `fault` several times a second."""
 
-    def __init__(self, folder: StrategyFolder, setup: Setup) -> None:
+    def __init__(self, folder: StrategyFolder, case: Case) -> None:
         self.statuses: dict[str, Status] = {}
-        self._folder, self._setup = folder, setup
-        self._names = [*setup.federate_names(), BROKER]
+        self._folder, self._case = folder, case
+        self._names = [*case.federate_names(), BROKER]
         self._last_call_s, self._now_s = time.monotonic(), 0.0
         self._changed_at_s = dict.fromkeys(self._names, 0.0)
         self._busy_at_s, self._cpu_s = 0.0, 0.0
@@ -66,7 +66,7 @@ class Watchdog:
         return f"the federation stopped under {first}: {aborted[first].activity}"
 
     def _absence(self) -> str | None:
-        patience_s = self._setup.idle_timeout_s
+        patience_s = self._case.options.idle_timeout_s
         for name in self._names:
             if name not in self.statuses and self._now_s > patience_s:
                 return f"{name} did not join within {patience_s} s (run.idle_timeout)"
@@ -83,7 +83,7 @@ class Watchdog:
             return None
         culprit = min(suspects, key=lambda name: _suspicion(suspects[name]))
         moved_at_s = max(self._changed_at_s[name] for name in self._names if name != BROKER)
-        idle_s = self._setup.idle_timeout_s
+        idle_s = self._case.options.idle_timeout_s
         if moved_at_s > self._busy_at_s:
             self._busy_at_s = self._now_s
         elif self._now_s - self._busy_at_s > idle_s / 4:  # not sooner, since finding children scans all processes
@@ -94,17 +94,19 @@ class Watchdog:
         outsiders = [name for name, status in suspects.items() if status.time_s == UNKNOWN_TIME_S]
         if outsiders and suspects[culprit].state == "waiting" and _suspicion(suspects[culprit])[0]:
             # Nothing tells whether they are at work, so only the longer deadline holds.
-            if self._now_s - moved_at_s <= self._setup.stall_timeout_s:
+            if self._now_s - moved_at_s <= self._case.options.stall_timeout_s:
                 return None
             return (
-                f"{' or '.join(outsiders)} has held up the run for {self._setup.stall_timeout_s} s, with {culprit} "
-                f"{doing} (run.stall_timeout)"
+                f"{' or '.join(outsiders)} has held up the run for {self._case.options.stall_timeout_s} s, "
+                f"with {culprit} {doing} (run.stall_timeout)"
             )
         # A second's grace lets a silent broker, which idles everyone, be named first.
         if self._now_s - self._busy_at_s > idle_s + 1:
             return f"{culprit} stalled: it has done nothing for {idle_s} s while {doing} (run.idle_timeout)"
-        if self._now_s - moved_at_s > self._setup.stall_timeout_s:
-            return f"{culprit} stalled: it has been {doing} for {self._setup.stall_timeout_s} s (run.stall_timeout)"
+        if self._now_s - moved_at_s > self._case.options.stall_timeout_s:
+            return (
+                f"{culprit} stalled: it has been {doing} for {self._case.options.stall_timeout_s} s (run.stall_timeout)"
+            )
         return None
 
     def _last_words(self, name: str) -> str:

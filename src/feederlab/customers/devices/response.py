@@ -6,17 +6,15 @@ from functools import partial
 import numpy as np
 
 from feederlab.core.arrays import Floats, Ints
-from feederlab.customers.devices.formulation import TIE_BREAK_PER_KWH
 from feederlab.customers.devices.span import Devices, Operation
 from feederlab.customers.devices.uncontrolled import uncontrolled
+from feederlab.customers.response import EVENING_PER_KWH
 from feederlab.optimize.program import Builder, Program, one_way
 from feederlab.optimize.solvers import solve_linear, solve_quadratic, solve_with_switches
 
 _DEVIATION_PER_KWH = 100.0
 """Far above any wear, so that a schedule is met wherever it can be."""
 _SAME_KWH = 1e-8
-_EVENING_PER_KWH = TIE_BREAK_PER_KWH / 10
-"""A slope that rises by this over a meter's whole range spreads the energy over steps that cost the same."""
 
 
 def best_response(devices: Devices, beta: Floats, alpha: Floats, market_per_kwh: Floats) -> Operation:
@@ -41,7 +39,7 @@ def priced_program(devices: Devices, beta: Floats, alpha: Floats, market_per_kwh
 
     def price(columns: Ints, per_kwh: Floats, slopes: Floats) -> None:
         cost[columns] = per_kwh
-        squares[columns] = np.where(slopes > 0, slopes, _EVENING_PER_KWH / _range_kwh(program, columns))
+        squares[columns] = np.where(slopes > 0, slopes, EVENING_PER_KWH / _range_kwh(program, columns))
 
     price(layout.priced, beta + 2 * alpha * devices.building_kwh * devices.shares_meter, alpha)
     if not devices.shares_meter:

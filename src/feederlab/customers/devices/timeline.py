@@ -33,15 +33,14 @@ class Timeline:
         self.records = [record for record in equipment.records if record.site in (None, site.name)]
         """They are the first of `stays`."""
         pooled = [
-            ChargingSession("", *_instants_s(site.window, calendar, day), site.daily_kwh, site.fleet_kw)
+            ChargingSession("", *visit_s(site.window, calendar, day), site.daily_kwh, site.fleet_kw)
             for day in (site.window.days_in(calendar) if site.daily_kwh else ())
         ]
         self.stays = [
-            _stay(number, record, calendar, is_record=number < len(self.records))
+            session_span(number, record, calendar, is_record=number < len(self.records))
             for number, record in enumerate([*self.records, *pooled])
         ]
-        self.stores = [_vehicles(equipment.v2g, calendar)] if equipment.v2g else []
-        self.stores += [_battery(equipment.battery, calendar)] if equipment.battery else []
+        self.stores = stores_of(equipment, calendar)
         self._firsts = np.array([stay.first for stay in self.stays], dtype=np.int64)
         self._stops = np.array([stay.stop for stay in self.stays], dtype=np.int64)
 
@@ -83,7 +82,7 @@ class Account:
     def __init__(self, timeline: Timeline) -> None:
         self.timeline, steps = timeline, timeline.calendar.steps
         self.stay_kwh = [np.zeros_like(stay.max_kwh) for stay in timeline.stays]
-        self.stored_kwh, self.short_kwh = np.zeros((2, len(timeline.stores), steps))
+        self.store_kwh, self.stored_kwh, self.short_kwh = np.zeros((3, len(timeline.stores), steps))
         self.ev_kwh, self.battery_kwh, self.pv_kwh = np.zeros((3, steps))
 
     def state(self, step: int) -> Floats:
@@ -110,6 +109,7 @@ class Account:
         is_battery = np.array([not store.is_vehicle for store in devices.stores], dtype=np.bool_)
         self.battery_kwh[steps] = operation.store_kwh[is_battery, :count].sum(axis=0)
         self.ev_kwh[steps], self.pv_kwh[steps] = operation.ev_kwh[:count], operation.pv_kwh[:count]
+        self.store_kwh[:, steps] = operation.store_kwh[:, :count]
         self.stored_kwh[:, steps] = operation.stored_kwh[:, :count]
         self.short_kwh[:, steps] = operation.short_kwh[:, :count]
 
@@ -134,7 +134,18 @@ class Account:
         return float(wanted_kwh), float(delivered_kwh)
 
 
-def _instants_s(window: Window, calendar: Calendar, day: int) -> tuple[int, int]:
+def stores_of(equipment: Equipment, calendar: Calendar) -> list[Store]:
+    """The V2G fleet, and then the battery."""
+    stores = []
+    if equipment.v2g:
+        stores.append(_vehicles(equipment.v2g, calendar))
+    if equipment.battery:
+        stores.append(_battery(equipment.battery, calendar))
+    return stores
+
+
+def visit_s(window: Window, calendar: Calendar, day: int) -> tuple[int, int]:
+    """When a fleet arrives on that day, and when it leaves."""
     arrival_s, departure_s = window.instants_s(calendar, day)
     return arrival_s, max(departure_s, arrival_s + 1)  # the clocks may skip all of it
 
@@ -147,7 +158,7 @@ def _edges_s(arrival_s: int, departure_s: int, calendar: Calendar) -> tuple[int,
     return first, np.clip(edges_s, arrival_s, departure_s) - arrival_s
 
 
-def _stay(number: int, record: ChargingSession, calendar: Calendar, *, is_record: bool) -> SessionSpan:
+def session_span(number: int, record: ChargingSession, calendar: Calendar, *, is_record: bool) -> SessionSpan:
     """One that the study's start or end cuts short wants only the matching share of its energy."""
     first, edges_s = _edges_s(record.arrival_s, record.departure_s, calendar)
     wanted_kwh = record.kwh * float(edges_s[-1] - edges_s[0]) / (record.departure_s - record.arrival_s)
@@ -188,7 +199,7 @@ def _vehicles(fleet: V2gFleet, calendar: Calendar) -> Store:
     plugged_h, driving_kwh, departure_kwh, end_kwh = np.zeros((4, calendar.steps))
     start_kwh, goal_kwh = fleet.storage.initial_kwh, fleet.departure_kwh
     for day in fleet.window.days_in(calendar):
-        arrival_s, departure_s = _instants_s(fleet.window, calendar, day)
+        arrival_s, departure_s = visit_s(fleet.window, calendar, day)
         first, edges_s = _edges_s(arrival_s, departure_s, calendar)
         start_kwh += fleet.driving_kwh * float(edges_s[0]) / (departure_s - arrival_s)  # charged before the study
         steps, share = slice(first, first + len(edges_s) - 1), edges_s[1:] / (departure_s - arrival_s)

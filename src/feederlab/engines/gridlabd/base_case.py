@@ -15,7 +15,7 @@ from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError, Place, RunError
 from feederlab.core.processes import module_command
 from feederlab.core.starting import start_child
-from feederlab.engines.base import BaseCaseFlow
+from feederlab.engines.base_case import BaseCaseFlow
 from feederlab.engines.gridlabd.base_case_process import BaseCaseJob, spreads_alike
 from feederlab.engines.gridlabd.glm.write import GlmText
 from feederlab.engines.gridlabd.instance import MODEL_FILE

@@ -12,7 +12,8 @@ from feederlab.core.arrays import Bools, Complexes
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import RunError
 from feederlab.core.processes import die_with_parent
-from feederlab.engines.base import BaseCaseFlow, Ratings
+from feederlab.engines.base import Ratings
+from feederlab.engines.base_case import BaseCaseFlow
 from feederlab.engines.gridlabd.bases import with_bases
 from feederlab.engines.gridlabd.circuit_export import CircuitExporter, Setting, UnsupportedError
 from feederlab.engines.gridlabd.instance import EngineError, GridlabdInstance

@@ -6,6 +6,8 @@ The engine cannot turn its clock back, so each trial runs in a fork of that chil
 import os
 import pickle
 import subprocess
+from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,13 +23,18 @@ from feederlab.engines.gridlabd.simulator import FeederSimulator
 from feederlab.network.layout import Layout
 
 CAN_RUN_TRIALS = hasattr(os, "fork")
+_LAST_OF_LOG = 500
+"""Characters."""
 
 
 class RemoteFeeder:
-    """Loads have a column per meter. The child starts when an answer is first wanted."""
+    """Loads have a column per meter. The child starts when an answer is first wanted.
 
-    def __init__(self, working_copy: Path, layout: Layout, calendar: Calendar) -> None:
-        self._model = (working_copy, layout, calendar)
+    What GridLAB-D prints is added to `log`, or else goes to this process's standard error.
+    """
+
+    def __init__(self, working_copy: Path, layout: Layout, calendar: Calendar, log: Path | None = None) -> None:
+        self._model, self._log = (working_copy, layout, calendar), log
         self._past_kva: list[Complexes] = []
         self._child: subprocess.Popen[bytes] | None = None
 
@@ -35,6 +42,9 @@ class RemoteFeeder:
         """As `FeederSimulator.solve`."""
         readings: StepReadings = self._ask("solve", driven_kva)
         return readings
+
+    def apply(self, taps: Mapping[str, Any], capacitors: Mapping[str, Any]) -> None:
+        self._ask("apply", (taps, capacitors))
 
     def advance(self, driven_kva: Complexes) -> None:
         """These steps, a row each, have happened, and their readings are of no interest."""
@@ -50,10 +60,12 @@ class RemoteFeeder:
             self._child.communicate()  # it ends when its input does
             self._child = None
 
-    def _ask(self, request: str, driven_kva: Complexes) -> Any:
-        messages: list[object] = [(self._past_kva, request, driven_kva)]
+    def _ask(self, request: str, argument: object) -> Any:
+        messages: list[object] = [(self._past_kva, request, argument)]
         if self._child is None:
-            self._child = subprocess.Popen(module_command(__name__), stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+            with self._log.open("ab") if self._log else nullcontext() as log:
+                command = module_command(__name__)
+                self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log)
             messages.insert(0, self._model)
         assert self._child.stdin and self._child.stdout
         self._past_kva = []
@@ -61,7 +73,11 @@ class RemoteFeeder:
             _send(self._child.stdin, *messages)
             answer = pickle.load(self._child.stdout)
         except (EOFError, OSError):
-            raise RunError(f"GridLAB-D stopped on the copy in {self._model[0]}; see the log") from None
+            # The log may be a temporary one.
+            cause = self._log.read_text(errors="replace")[-_LAST_OF_LOG:].strip() if self._log else "see the log"
+            raise RunError(
+                f"GridLAB-D stopped on the copy in {self._model[0]}; {cause or 'it gives no reason'}"
+            ) from None
         if isinstance(answer, RunError):
             raise answer
         return answer
@@ -80,14 +96,17 @@ def _serve() -> None:
     working_copy, layout, calendar = pickle.load(requests)
     simulator = FeederSimulator(GridlabdInstance(working_copy), layout, calendar)
     while requests.peek(1):
-        past_kva, request, driven_kva = pickle.load(requests)
+        past_kva, request, argument = pickle.load(requests)
         try:
             for step_kva in past_kva:
                 simulator.solve(step_kva)
             if request == "trial":
-                _try_in_fork(simulator, driven_kva, answers)
+                _try_in_fork(simulator, argument, answers)
+            elif request == "apply":
+                simulator.apply(*argument)
+                _send(answers, None)
             else:
-                _send(answers, simulator.solve(driven_kva))
+                _send(answers, simulator.solve(argument))
         except RunError as error:
             _send(answers, error)
 

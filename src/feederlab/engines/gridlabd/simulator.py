@@ -1,20 +1,22 @@
-"""Steps a working copy in GridLAB-D: loads in, meter readings out."""
+"""Steps a working copy in GridLAB-D: loads, taps and capacitors in, meter readings out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
 from feederlab.core.arrays import Complexes, Floats
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import RunError
-from feederlab.engines.base import PLAUSIBLE_PU, StepReadings
+from feederlab.engines.base import PLAUSIBLE_PU, NoSolutionError, StepReadings
 from feederlab.engines.gridlabd.clock import STEPS_DONE, TICKER
 from feederlab.engines.gridlabd.glm.values import format_complex
-from feederlab.engines.gridlabd.instance import GridlabdInstance, SolveError
+from feederlab.engines.gridlabd.instance import EngineError, GridlabdInstance, SolveError
 from feederlab.engines.gridlabd.outages import OutageWatch
 from feederlab.network.layout import DEAD_PU, SPLIT_PHASE, Asset, Layout, Meter, terminals
 
 _MAX_EVENTS_AT_ONE_TIME = 1000
+_Value = TypeVar("_Value")
 
 
 _Term = tuple[str, str, float]
@@ -88,12 +90,15 @@ class FeederSimulator:
             self._check_for_outage()
             meter, _ = self._layout.channels[_furthest_from_nominal(self._read().voltage_pu)]
             found = f"GridLAB-D found no solution ({error}), and is furthest off at {meter.name!r}"
-            raise RunError(self._failure(found)) from error
+            raise NoSolutionError(self._failure(found)) from error
         self._check_for_outage()
         readings = self._read()
         self._check(readings)
         self._steps_done += 1
         return readings
+
+    def apply(self, taps: Mapping[str, Any], capacitors: Mapping[str, Any]) -> None:
+        apply_settings(self._engine, taps, capacitors)
 
     def _run_to_end_of_step(self) -> None:
         repeats, time = 0, self._engine.time()
@@ -136,7 +141,7 @@ class FeederSimulator:
 
     def _check_for_outage(self) -> None:
         if outage := self._outages and self._outages.outage():
-            raise RunError(f"{self._when()}, {outage}")
+            raise NoSolutionError(f"{self._when()}, {outage}")
 
     def _when(self) -> str:
         return f"at {self._calendar.stamp_of(self._steps_done)}"
@@ -148,7 +153,7 @@ class FeederSimulator:
             channel = _furthest_from_nominal(np.where(sound, 1, voltage_pu))
             meter, phase = self._layout.channels[channel]
             found = f"GridLAB-D gives {voltage_pu[channel]:.3g} pu at {meter.name!r} phase {phase}"
-            raise RunError(self._failure(f"{found}, which is no real solution"))
+            raise NoSolutionError(self._failure(f"{found}, which is no real solution"))
 
     def _failure(self, what: str) -> str:
         asked_kw = self._layout.total(self._applied_kva.real)
@@ -168,3 +173,42 @@ def conductor_volts(engine: GridlabdInstance, bus: str, conductor: str) -> compl
     if conductor == SPLIT_PHASE:
         return engine.number(bus, "voltage_1") + engine.number(bus, "voltage_2")
     return engine.number(bus, "voltage_" + conductor)
+
+
+def apply_settings(engine: GridlabdInstance, taps: Mapping[str, Any], capacitors: Mapping[str, Any]) -> None:
+    """Each value is for all phases, or a mapping by phase. What the engine would undo or ignore is an error."""
+    for name, wanted in taps.items():
+        _require(engine, name, "tap_A", "regulator")
+        settings = engine.text(name, "configuration")
+        _require_manual(engine.text(settings, "Control"), name, f"{settings}: {{Control: MANUAL}}")
+        lowest, highest = -int(engine.real(settings, "lower_taps")), int(engine.real(settings, "raise_taps"))
+        for phase, tap in _by_phase(wanted, engine.text(name, "phases"), name).items():
+            if not lowest <= tap <= highest:
+                raise RunError(f"the regulator {name!r} has taps from {lowest} to {highest}, and not {tap}")
+            engine.set(name, f"tap_{phase}", str(tap))
+    for name, wanted in capacitors.items():
+        _require(engine, name, "switchA", "capacitor")
+        _require_manual(engine.text(name, "control"), name, f"{name}: {{control: MANUAL}}")
+        phases = set(engine.text(name, "phases_connected")) & set("ABC") or engine.text(name, "phases")
+        for phase, is_closed in _by_phase(wanted, "".join(phases), name).items():
+            engine.set(name, f"switch{phase}", "CLOSED" if is_closed else "OPEN")
+
+
+def _require(engine: GridlabdInstance, name: str, property_name: str, kind: str) -> None:
+    try:
+        engine.text(name, property_name)
+    except EngineError:
+        raise RunError(f"the strategy sets the {kind} {name!r}, and the feeder has none of that name") from None
+
+
+def _require_manual(control: str, name: str, remedy: str) -> None:
+    if control != "MANUAL":
+        raise RunError(f"the strategy sets {name!r}, which is under {control} control; add {remedy} to feeder.set")
+
+
+def _by_phase(wanted: _Value | Mapping[str, _Value], phases: str, name: str) -> Mapping[str, _Value]:
+    if not isinstance(wanted, Mapping):
+        return {phase: wanted for phase in "ABC" if phase in phases}
+    if lacking := sorted(set(wanted) - set(phases)):
+        raise RunError(f"the strategy sets phase {lacking[0]} of {name!r}, which has none")
+    return wanted

@@ -14,7 +14,8 @@ from scipy import sparse
 from feederlab.core.arrays import Complexes
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import InputError, RunError
-from feederlab.engines.base import BaseCaseFlow, Ratings
+from feederlab.engines.base import Ratings
+from feederlab.engines.base_case import BaseCaseFlow
 from feederlab.engines.pandapower.net import Net, refusals
 from feederlab.engines.pandapower.simulator import TABLE_OF_KIND, NetSimulator
 from feederlab.network.balanced.circuit import BalancedCircuit

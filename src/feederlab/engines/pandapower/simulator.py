@@ -8,7 +8,15 @@ import numpy as np
 from feederlab.core.arrays import Complexes, Floats
 from feederlab.core.calendar import Calendar
 from feederlab.core.errors import RunError
-from feederlab.engines.base import PLAUSIBLE_PU, StepReadings
+from feederlab.engines.base import (
+    PLAUSIBLE_PU,
+    Engine,
+    Measurements,
+    NoSolutionError,
+    OnStep,
+    StepReadings,
+    step_by_step,
+)
 from feederlab.engines.pandapower.net import Net, import_pandapower
 from feederlab.network.layout import Layout
 
@@ -87,4 +95,14 @@ class NetSimulator:
     def _failure(self, what: str, driven_kva: Complexes) -> RunError:
         heaviest = int(np.argmax(np.abs(driven_kva.real)))
         load = f"{self._layout.meters[heaviest].name!r}, with {driven_kva[heaviest].real:,.0f} kW"
-        return RunError(f"at {self._calendar.stamp_of(self._steps_done)}, {what}; the heaviest load then is {load}")
+        return NoSolutionError(
+            f"at {self._calendar.stamp_of(self._steps_done)}, {what}; the heaviest load then is {load}"
+        )
+
+
+class PandapowerEngine(Engine):
+    def __init__(self, net: Net, layout: Layout, calendar: Calendar, on_step: OnStep | None = None) -> None:
+        self._simulator, self._on_step = NetSimulator(net, layout, calendar), on_step
+
+    def solve(self, steps: slice, load_kva: Complexes) -> Measurements:
+        return step_by_step(self._simulator.solve, steps, load_kva, self._on_step)

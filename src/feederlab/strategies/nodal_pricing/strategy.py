@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -12,8 +13,8 @@ from feederlab.core.errors import RunError
 from feederlab.customers.devices.response import best_response
 from feederlab.customers.devices.span import Devices, SessionSpan
 from feederlab.customers.devices.uncontrolled import uncontrolled
-from feederlab.customers.sites import ChargingDay, Site, carried_over, horizon_days
-from feederlab.strategies.base import Day, LoadResponsive, Plan
+from feederlab.customers.sites import ChargingDay, carried_over, horizon_days
+from feederlab.strategies.base import Day, Enrolment, LoadResponsive, OptionProblem, Plan, Requirements
 from feederlab.strategies.nodal_pricing.deviation import Deviation
 from feederlab.strategies.nodal_pricing.equity import Equity
 from feederlab.strategies.nodal_pricing.problem import FoundPrices, PricingProblem
@@ -27,8 +28,6 @@ _LEAST_PRICE_SCALE_PER_KWH = 0.01
 
 
 class NodalPrices(LoadResponsive):
-    needs = frozenset({"forecast", "network"})
-
     slope: PositiveFloat | None = None
     """How much a station's price rises over its meter's range, per kWh. By default a tenth of the day's mean price."""
     equity: Literal["price", "burden"] = "price"
@@ -48,6 +47,10 @@ class NodalPrices(LoadResponsive):
         if self.credits and (self.revenue_neutral or self.equity == "burden"):
             raise ValueError("credits change the bills, and so would undo revenue_neutral or an equal burden")
         return self
+
+    @property
+    def requires(self) -> Requirements:
+        return replace(super().requires, network=True)
 
     @abstractmethod
     def solve(self, problem: PricingProblem, day: Day) -> FoundPrices: ...
@@ -90,11 +93,10 @@ class NodalPrices(LoadResponsive):
             )
         return np.asarray(is_todays | (day.charging.max_kwh > 0))
 
-    def site_problems(self, sites: Sequence[Site]) -> Iterator[tuple[str, str]]:
-        lacking = {site.site_class for site in sites if site.income_per_year is None and self.equity == "burden"}
-        return (
-            ("equity", f"energy burden needs the income_per_year of the class {name!r}") for name in sorted(lacking)
-        )
+    def check(self, study: Enrolment) -> Iterator[OptionProblem]:
+        if self.equity == "burden":
+            for name in sorted({site.site_class for site in study.sites if site.income_per_year is None}):
+                yield OptionProblem("equity", f"energy burden needs the income_per_year of the class {name!r}")
 
 
 def price_scale_per_kwh(day: Day) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr
 
 from feederlab.network.constraints import PU_PER_LOADING, Limit
-from feederlab.strategies.base import Day, Plan, ScheduleStrategy
+from feederlab.strategies.base import Day, Plan, Requirements, ScheduleStrategy
 from feederlab.strategies.forecast import Overestimate, overestimated
 from feederlab.strategies.opf.cutting_planes import TOLERANCE_PU, Dispatched, dispatch, needs_mending
 from feederlab.strategies.opf.feeder_model import FeederModel
@@ -26,12 +26,16 @@ class VoltageDispatch(ScheduleStrategy):
     margin_pu: MarginPu = 0.0
     """Plan this far inside the voltage limits, and ten times as far inside the ratings."""
     guard: bool = True
-    """Correct the model from the meters, and keep a margin that follows its misses."""
+    """Correct the model from the meters, and tighten the constraints by a margin that follows its prediction errors."""
     risk: Annotated[float, Field(ge=1e-6, le=0.5)] = ONE_DAY_A_YEAR
-    """The guard's chance, on any one day, of a miss beyond its margin."""
+    """The chance, on any one day, of a prediction error beyond that margin."""
     overestimate: Overestimate = 0.0
 
     _guard: ConstraintTightening | None = PrivateAttr(default=None)
+
+    @property
+    def requires(self) -> Requirements:
+        return Requirements(forecast=True, yesterday=self.guard, overestimate=self.overestimate)
 
     @abstractmethod
     def feeder_model(self, day: Day) -> FeederModel: ...
@@ -66,12 +70,6 @@ class VoltageDispatch(ScheduleStrategy):
         gauges = day.gauges.tightened(self.margin_pu)
         dispatched = dispatch(day, model, gauges, margins=margins, shared_profile=self.shared_profile)
         return replace(dispatched, least_pu=day.gauges.from_other(gauges, dispatched.least_pu))
-
-    def ignores_yesterday(self) -> bool:
-        return not self.guard
-
-    def wanted_overestimate(self) -> float:
-        return self.overestimate
 
     def _overestimates(self, day: Day, model: FeederModel) -> tuple[float, ...]:
         """To try in turn. Load that may never come must not cause a violation, nor be counted on to mend one."""

@@ -1,0 +1,60 @@
+"""A day's signal as HELICS vectors, under the DSO's keys."""
+
+import numpy as np
+
+from feederlab.customers.signals import (
+    LimitSignal,
+    PriceSignal,
+    ScheduleSignal,
+    Signal,
+    TariffSignal,
+)
+from feederlab.simulation.case import Case
+from feederlab.tariffs.curves import PriceCurves
+
+from .link import Link
+
+_NO_LIMIT = -1.0
+"""A vector holds only finite numbers."""
+
+
+def signal_keys(case: Case) -> list[str]:
+    keys = ["beta", "alpha", "schedule_kw"]
+    if case.population.device_rows:
+        keys.append("stays_kwh")
+    if case.options.strategy.sends_limits:
+        keys.append("max_kw")
+    return keys
+
+
+def publish_signal(link: Link, case: Case, signal: Signal) -> None:
+    """In the day's first step. The keys of another kind of signal are sent empty."""
+    step, nothing = link.step, np.empty(0)
+    link.publish("beta", step, signal.prices.beta)
+    link.publish("alpha", step, signal.prices.alpha)
+    link.publish("schedule_kw", step, signal.schedule_kw if isinstance(signal, ScheduleSignal) else nothing)
+    if "stays_kwh" in signal_keys(case):
+        link.publish_parts("stays_kwh", step, signal.session_kwh if isinstance(signal, ScheduleSignal) else ())
+    if isinstance(signal, LimitSignal):
+        max_kw = np.where(np.isinf(signal.max_kw), _NO_LIMIT, signal.max_kw)
+        link.publish("max_kw", step, np.append(float(signal.is_priced), max_kw))
+    elif "max_kw" in signal_keys(case):
+        link.publish("max_kw", step, nothing)
+
+
+def receive_signal(link: Link, case: Case, day: int) -> Signal:
+    """The inverse of `publish_signal`."""
+    step, steps = link.step, case.calendar.steps_of(day, case.population.horizon_days)
+    start, shape = case.calendar.time_of(steps.start), (len(case.sites), steps.stop - steps.start)
+    size = shape[0] * shape[1]
+    prices = PriceCurves(*(link.receive(key, step, size).reshape(shape) for key in ("dso/beta", "dso/alpha")))
+    if planning := case.options.strategy.retail_planning:
+        return TariffSignal(start, prices, planning)
+    if "max_kw" in signal_keys(case) and len(limits := link.receive("dso/max_kw", step, 1 + size, 0)):
+        max_kw = np.where(limits[1:] == _NO_LIMIT, np.inf, limits[1:]).reshape(shape)
+        return LimitSignal(start, prices, max_kw, is_priced=bool(limits[0]))
+    if len(schedule_kw := link.receive("dso/schedule_kw", step, size, 0)):
+        device_sites = len(case.population.device_rows)
+        session_kwh = link.receive_parts("dso/stays_kwh", step, device_sites, 0) if device_sites else ()
+        return ScheduleSignal(start, prices, schedule_kw.reshape(shape), session_kwh)
+    return PriceSignal(start, prices)

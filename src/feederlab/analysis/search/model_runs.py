@@ -1,0 +1,86 @@
+"""A search's many runs of one study: each is `simulate` on the fast engine, judged as it goes."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from feederlab.core.errors import RunError
+from feederlab.engines.base import Engine, Measurements, NoSolutionError
+from feederlab.engines.choice import WithHistory
+from feederlab.engines.fast import FastEngine
+from feederlab.results.outcome import Outcome
+from feederlab.results.violations import State, excesses, violation_rows
+from feederlab.simulation.case import Case
+from feederlab.simulation.loop import SimulatedDay, needs_federation, simulate_days
+from feederlab.study.fleet_sizes import scaled
+from feederlab.study.prepare import PreparedStudy
+from feederlab.study.schema import Labelled
+
+
+class ModelRuns:
+    """Taps and capacitors stay where they are in the base case, and no plan is verified in GridLAB-D.
+
+    A strategy that sets taps or capacitors raises `CapabilityError`.
+    """
+
+    def __init__(self, prepared: PreparedStudy) -> None:
+        self._prepared, self._base_case = prepared, prepared.case.base_case
+        self._times = prepared.case.calendar.index()
+        self._fast = FastEngine(self._base_case, is_precise=True)
+        self._without_evs = cache(self._solve_without_evs)
+        self._history: Measurements | None = None
+
+    def can_run(self, entry: Labelled) -> bool:
+        return bool(self._base_case.load_network) and not needs_federation(self._case(entry))
+
+    def run(self, entry: Labelled, vehicles: int | None = None, *, until_broken: bool = False) -> Outcome:
+        """`vehicles` scales the fleets. With `until_broken`, the figures end with the first bad day."""
+        case = self._case(entry, vehicles)
+        calendar = case.calendar
+        violations, cost = [], 0.0
+        unmet_kwh = pd.Series(0.0, index=[site.name for site in case.sites])
+        try:
+            for day in self._days(case, entry):
+                steps, state = calendar.steps_of(day.index), (day.measurements.voltage_pu, day.measurements.loading_pu)
+                violations.append(
+                    violation_rows(self._times[steps], excesses(case, state, self._without_evs(day.index)))
+                )
+                unmet_kwh += day.sites.unmet_kwh
+                cost += float(case.market_per_kwh[steps] @ day.sites.ev_kw.sum(axis=1)) * calendar.step_h
+                if until_broken and not Outcome.of(violations[-1], unmet_kwh, cost, calendar.step_h).holds:
+                    break
+        except NoSolutionError:
+            self._without_evs(len(violations))  # it raises if the EVs are not to blame
+            return Outcome(np.nan, np.inf, np.inf, np.nan, f"voltage collapse on {calendar.date_of(len(violations))}")
+        return Outcome.of(pd.concat(violations), unmet_kwh, cost, calendar.step_h)
+
+    def _case(self, entry: Labelled, vehicles: int | None = None) -> Case:
+        case, study = self._prepared.case_with_files(entry.label), self._prepared.resolved.study
+        if vehicles is not None:
+            sites = scaled(case.sites, study.customers, vehicles, study.seed)
+            case = replace(case, population=replace(case.population, sites=sites))
+        return case.for_strategy(entry.strategy)
+
+    def _days(self, case: Case, entry: Labelled) -> Iterator[SimulatedDay]:
+        engine: Engine = self._fast
+        if case.history_steps and self._base_case.is_solved:
+            engine = WithHistory(self._fast, lambda: self._fast, self._history_in_the_engine(case))
+        return simulate_days(case, entry.strategy.model_copy(deep=True), engine)
+
+    def _history_in_the_engine(self, case: Case) -> Measurements:
+        if self._history is None or len(self._history.head) != case.history_steps:
+            steps = slice(-case.history_steps, 0)
+            with self._prepared.open_engine(case) as engine:
+                self._history = engine.solve(steps, self._base_case.driven_during(steps))
+        return self._history
+
+    def _solve_without_evs(self, day: int) -> State:
+        calendar = self._base_case.calendar
+        steps = calendar.steps_of(day)
+        state = self._base_case.state(np.arange(steps.start, steps.stop))
+        if np.isnan(state[0]).any():
+            raise RunError(f"on {calendar.date_of(day)}, the feeder cannot carry its load even without EVs")
+        return state

@@ -1,0 +1,53 @@
+"""GridLAB-D as an engine."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from feederlab.core.arrays import Complexes
+from feederlab.core.calendar import Calendar
+from feederlab.engines.base import Engine, Measurements, OnStep, Verifier, step_by_step
+from feederlab.engines.gridlabd.instance import GridlabdInstance
+from feederlab.engines.gridlabd.remote import CAN_RUN_TRIALS, RemoteFeeder
+from feederlab.engines.gridlabd.simulator import FeederSimulator
+from feederlab.network.layout import Layout
+
+
+class GridlabdEngine(Engine):
+    """Steps the working copy in `folder`, which was written for `calendar`.
+
+    GridLAB-D loads one model in a process, once, and changes its working folder. So it runs in a child process, unless
+    this one `is_dedicated` to it. The child's output goes to any `log`.
+    """
+
+    capabilities = frozenset({"switching"})
+
+    def __init__(
+        self,
+        folder: Path,
+        layout: Layout,
+        calendar: Calendar,
+        *,
+        is_dedicated: bool = False,
+        on_step: OnStep | None = None,
+        log: Path | None = None,
+    ) -> None:
+        self._model, self._on_step = (folder, layout, calendar, log), on_step
+        self.instance = GridlabdInstance(folder) if is_dedicated else None
+        self._feeder = FeederSimulator(self.instance, layout, calendar) if self.instance else RemoteFeeder(*self._model)
+
+    def solve(self, steps: slice, load_kva: Complexes) -> Measurements:
+        return step_by_step(self._feeder.solve, steps, load_kva, self._on_step)
+
+    def apply(self, taps: Mapping[str, Any], capacitors: Mapping[str, Any]) -> None:
+        if taps or capacitors:
+            self._feeder.apply(taps, capacitors)
+
+    def verifier(self) -> Verifier | None:
+        return RemoteFeeder(*self._model) if CAN_RUN_TRIALS else None
+
+    def close(self) -> None:
+        if self.instance:
+            self.instance.finish_at_exit()
+        if isinstance(self._feeder, RemoteFeeder):
+            self._feeder.close()

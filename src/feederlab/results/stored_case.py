@@ -1,0 +1,179 @@
+"""A `Case` in a result folder: the study's part in `inputs/`, and each strategy's in its manifest and its files."""
+
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from feederlab.core.arrays import Floats
+from feederlab.core.calendar import Calendar
+from feederlab.core.outside import OUTSIDE_DSO
+from feederlab.core.window import PEAK_HOURS, Window
+from feederlab.customers.equipment import Equipment
+from feederlab.customers.population import Population
+from feederlab.customers.sites import Site
+from feederlab.engines.base_case import BaseCase
+from feederlab.network.layout import Layout
+from feederlab.results.folder import Manifest, StrategyFolder
+from feederlab.simulation.case import Case, OperatingLimits, RunOptions, StrategyOptions
+from feederlab.simulation.real_time import RealTime
+from feederlab.simulation.uncertainty import Forecast, MeterErrors
+
+if TYPE_CHECKING:
+    from feederlab.network.time_varying import TimeVaryingNetwork
+
+_SETUP_FILE = "setup.json"
+_BASE_CASE_FILES = {
+    "driven_kva": "driven_kva",
+    "settings": "settings",
+    "power_kva": "surveyed_kva",
+    "voltage_pu": "surveyed_pu",
+    "loading_pu": "surveyed_loading_pu",
+    "head_kw": "surveyed_head_kw",
+    "head_kvar": "surveyed_head_kvar",
+    "head_voltage_pu": "head_voltage_pu",
+}
+"""By the field of `BaseCase`."""
+Arrays = dict[str, Any]
+"""By the name of its file."""
+
+
+@dataclass(frozen=True)
+class SetupFile:
+    """The keys of `inputs/setup.json`, which outside federates read too."""
+
+    calendar: Calendar
+    history_days: int
+    voltage_limits_pu: tuple[float, float]
+    price_interval_s: int
+    layout: Layout
+    sites: tuple[Site, ...]
+    customer_processes: int
+    customer_solver: Literal["exact", "cvxpy"]
+    idle_timeout_s: int
+    stall_timeout_s: int
+    seed: int = 0
+    max_loading_pu: float = 1.0
+    forecast: Forecast = field(default_factory=Forecast)
+    meter_errors: MeterErrors = field(default_factory=MeterErrors)
+    equipment: dict[str, Equipment] = field(default_factory=dict)
+    """By customer class."""
+    peak_hours: Window = field(default_factory=lambda: Window.parse(PEAK_HOURS))
+    real_time: RealTime | None = None
+    outside: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+
+_SHARED_OPTIONS = {part.name for part in fields(SetupFile)} & {part.name for part in fields(RunOptions)}
+
+
+def as_stored(case: Case) -> tuple[SetupFile, Arrays]:
+    setup = SetupFile(
+        calendar=case.calendar,
+        history_days=case.base_case.history_days,
+        voltage_limits_pu=(case.limits.min_voltage_pu, case.limits.max_voltage_pu),
+        max_loading_pu=case.limits.max_loading_pu,
+        layout=case.layout,
+        sites=case.sites,
+        equipment=case.population.by_class(),
+        **{name: getattr(case.options, name) for name in _SHARED_OPTIONS},
+    )
+    arrays = {file: getattr(case.base_case, name) for name, file in _BASE_CASE_FILES.items()}
+    return setup, arrays | {"price_per_kwh": case.market_per_kwh, "building_kw": case.base_load_kw}
+
+
+def from_stored(setup: SetupFile, arrays: Arrays) -> Case:
+    """The inverse of `as_stored`, but for the network model."""
+    parts: Arrays = {name: arrays.get(file) for name, file in _BASE_CASE_FILES.items()}
+    return Case(
+        calendar=setup.calendar,
+        layout=setup.layout,
+        limits=OperatingLimits(*setup.voltage_limits_pu, setup.max_loading_pu),
+        population=Population.of(setup.calendar, setup.sites, setup.equipment),
+        market_per_kwh=arrays["price_per_kwh"],
+        base_case=BaseCase(setup.calendar, setup.layout, setup.history_days, **parts),
+        base_load_kw=arrays["building_kw"],
+        options=RunOptions(**{name: getattr(setup, name) for name in _SHARED_OPTIONS}),
+    )
+
+
+def write_inputs(case: Case, folder: Path) -> None:
+    setup, arrays = as_stored(case)
+    (folder / _SETUP_FILE).write_bytes(TypeAdapter(SetupFile).dump_json(setup))
+    for name, array in arrays.items():
+        if array is not None:
+            np.save(folder / name, array)
+
+
+def read_inputs(folder: Path) -> Case:
+    """The arrays are mapped, so a process holds only the parts that it reads."""
+    arrays = {path.stem: np.asarray(np.load(path, mmap_mode="r")) for path in folder.glob("*.npy")}
+    return from_stored(TypeAdapter(SetupFile).validate_json((folder / _SETUP_FILE).read_bytes()), arrays)
+
+
+def read_network(circuit: Path, layout: Layout, settings: Floats) -> "TimeVaryingNetwork":
+    from feederlab.network.time_varying import TimeVaryingNetwork, load_circuit  # here, since scipy is slow to import
+
+    return TimeVaryingNetwork.of(load_circuit(circuit), layout.base_v, settings)
+
+
+def run_keys(case: Case) -> dict[str, Any]:
+    """The manifest's keys that say how the run goes. `for_manifest` reads them."""
+    options = case.options
+    return vars(options.strategy) | {name: getattr(options, name) for name in ("engine", "steps_at_once", "models")}
+
+
+def for_manifest(case: Case, manifest: Manifest) -> Case:
+    """As one strategy's federation has it. An earlier release wrote fewer keys."""
+    given: dict[str, Any] = dict(manifest)
+    strategy = StrategyOptions(
+        **{part.name: given[part.name] for part in fields(StrategyOptions) if part.name in given}
+    )
+    options = {name: given[name] for name in ("engine", "steps_at_once", "models", "host") if name in given}
+    if "engine" not in given and "pandapower" in given.get("study", {}).get("feeder", ()):
+        options["engine"] = "pandapower"
+    return case.with_options(**options).under(strategy, has_outside_dso=OUTSIDE_DSO in given.get("launches", ()))
+
+
+def read_case(folder: StrategyFolder) -> Case:
+    """Without the strategy's own files, which few federates need."""
+    return for_manifest(with_network(read_inputs(folder.inputs), folder), folder.read_manifest())
+
+
+def with_network(case: Case, folder: StrategyFolder) -> Case:
+    """With the folder's network model, unless it has one already."""
+    base_case = case.base_case
+    if base_case.load_network or not folder.circuit.exists():
+        return case
+    load_network = partial(read_network, folder.circuit, case.layout, base_case.settings)
+    return replace(case, base_case=replace(base_case, load_network=load_network))
+
+
+def write_strategy_files(case: Case, folder: StrategyFolder) -> None:
+    options = case.options
+    if options.profile_kw is not None:
+        np.save(folder.profile, options.profile_kw)
+    if options.estimator:
+        np.savez(folder.estimator, **vars(options.estimator))
+    if options.retail:
+        options.retail.save(folder.tariffs)
+
+
+def with_dso_files(case: Case, folder: StrategyFolder) -> Case:
+    if folder.profile.exists():
+        case = case.with_options(profile_kw=np.load(folder.profile))
+    if folder.estimator.exists():
+        from feederlab.network.estimator import VoltageEstimator
+
+        case = case.with_options(estimator=VoltageEstimator(**np.load(folder.estimator)))
+    return case
+
+
+def with_tariffs(case: Case, folder: StrategyFolder) -> Case:
+    if not folder.tariffs.exists():
+        return case
+    from feederlab.tariffs.metering import Retail  # here, since pandas is slow to import
+
+    return case.with_options(retail=Retail.load(folder.tariffs))
