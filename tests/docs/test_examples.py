@@ -84,7 +84,7 @@ WAYS = {
         study(strategies=["day-ahead"], customers=sites_of("home", "shop"), then_run=True),
     ],
     "public-data": [SH, PYTHON_CALLS],  # it needs the network
-    "python": [CELL, CELL, CELL, CELL, CELL, saved("voltage_cap.py"), CELL, CELL],
+    "python": [CELL, CELL, CELL, CELL, CELL, saved("voltage_cap.py"), CELL, CELL, CELL, CELL],
     "real-time": [study(period={"days": None})],
     "rescheduling": [PYTHON],
     "results": [PYTHON, SH],
