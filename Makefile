@@ -29,6 +29,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/federation_overhead.py
 	$(BIN)/python benchmarks/power_flow.py
 	$(BIN)/python benchmarks/dispatch.py
+	$(BIN)/python benchmarks/responses.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/sweep_workers.py
 	$(BIN)/python benchmarks/glm_scaling.py
