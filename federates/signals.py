@@ -8,6 +8,7 @@ from feederlab.customers.signals import (
     ScheduleSignal,
     Signal,
     TariffSignal,
+    is_priced,
 )
 from feederlab.simulation.case import Case
 from feederlab.tariffs.curves import PriceCurves
@@ -35,9 +36,9 @@ def publish_signal(link: Link, case: Case, signal: Signal) -> None:
     link.publish("schedule_kw", step, signal.schedule_kw if isinstance(signal, ScheduleSignal) else nothing)
     if "stays_kwh" in signal_keys(case):
         link.publish_parts("stays_kwh", step, signal.session_kwh if isinstance(signal, ScheduleSignal) else ())
-    if isinstance(signal, LimitSignal):
+    if isinstance(signal, LimitSignal | TariffSignal) and signal.max_kw is not None:
         max_kw = np.where(np.isinf(signal.max_kw), _NO_LIMIT, signal.max_kw)
-        link.publish("max_kw", step, np.append(float(signal.is_priced), max_kw))
+        link.publish("max_kw", step, np.append(float(is_priced(signal)), max_kw))
     elif "max_kw" in signal_keys(case):
         link.publish("max_kw", step, nothing)
 
@@ -48,10 +49,12 @@ def receive_signal(link: Link, case: Case, day: int) -> Signal:
     start, shape = case.calendar.time_of(steps.start), (len(case.sites), steps.stop - steps.start)
     size = shape[0] * shape[1]
     prices = PriceCurves(*(link.receive(key, step, size).reshape(shape) for key in ("dso/beta", "dso/alpha")))
-    if planning := case.options.strategy.retail_planning:
-        return TariffSignal(start, prices, planning)
+    max_kw = None
     if "max_kw" in signal_keys(case) and len(limits := link.receive("dso/max_kw", step, 1 + size, 0)):
         max_kw = np.where(limits[1:] == _NO_LIMIT, np.inf, limits[1:]).reshape(shape)
+    if planning := case.options.strategy.retail_planning:
+        return TariffSignal(start, prices, planning, max_kw)
+    if max_kw is not None:
         return LimitSignal(start, prices, max_kw, is_priced=bool(limits[0]))
     if len(schedule_kw := link.receive("dso/schedule_kw", step, size, 0)):
         device_sites = len(case.population.device_rows)

@@ -6,12 +6,14 @@ import pandas as pd
 
 from feederlab.network.constraints import Limit
 from feederlab.results.folder import Manifest, StrategyFolder
+from feederlab.results.stored_case import read_case
 from feederlab.results.summary import infeasible_days, unmet_by_site_kwh
 from feederlab.results.timing import timing_warnings
 
 _SITES_NAMED = 5
 _NOTABLE_MISS_KW = 0.5
 _NOTABLE_EXCESS_KW = 0.05  # more than a real meter reads at an idle charger
+_NOTABLE_SPENT_KWH = 0.5
 _NOTABLE_DIFFERENCE_PU = 5e-4
 
 
@@ -25,11 +27,12 @@ def strategy_warnings(folder: StrategyFolder) -> list[str]:
     days, plans = days_of(manifest), pd.read_parquet(folder.table("plans"))
     unmet_kwh = unmet_by_site_kwh(folder)
     if len(unmet_kwh):
-        named = ", ".join(f"{site!r} {kwh:,.1f} kWh" for site, kwh in unmet_kwh.head(_SITES_NAMED).items())
+        named = ", ".join(f"{site!r} {_as_kwh(kwh)}" for site, kwh in unmet_kwh.head(_SITES_NAMED).items())
         more = f" and {len(unmet_kwh) - _SITES_NAMED} more sites" if len(unmet_kwh) > _SITES_NAMED else ""
         warnings.append(f"{folder.label}: EV energy went unmet at {named}{more}")
     warnings += _engine_warnings(folder, manifest)
     warnings += _device_warnings(folder, manifest, plans)
+    warnings += _battery_warnings(folder)
     warnings += _excess_warnings(folder, manifest["step_s"] / 3600)
     warnings += timing_warnings(folder, manifest["step_s"])
     infeasible = infeasible_days(folder)
@@ -70,7 +73,7 @@ def _device_warnings(folder: StrategyFolder, manifest: Manifest, plans: pd.DataF
             worst = short.iloc[int(short["unmet_kwh"].argmax())]
             yield (
                 f"{folder.label}: {len(short):,} of the records went short, most of all {worst['record']!r} at "
-                f"{worst['site']!r}, by {worst['unmet_kwh']:,.1f} kWh; see the records table"
+                f"{worst['site']!r}, by {_as_kwh(worst['unmet_kwh'])}; see the records table"
             )
     if folder.table("devices").exists():
         charging, sites = pd.read_parquet(folder.table("charging")), pd.read_parquet(folder.table("devices"))["site"]
@@ -89,6 +92,31 @@ def _device_warnings(folder: StrategyFolder, manifest: Manifest, plans: pd.DataF
     (options,) = manifest["strategy"].values()
     if isinstance(options.get("gap"), float) and (gap := plans["gap"].max()) > options["gap"] + 1e-9:
         yield f"{folder.label}: its schedules are proven only to within {gap:.1%} of the best, not {options['gap']:.1%}"
+
+
+def _battery_warnings(folder: StrategyFolder) -> Iterator[str]:
+    """A plan ends the study with the battery's first charge, but a control may keep it from that."""
+    if not folder.table("devices").exists():
+        return
+    last_kwh = pd.read_parquet(folder.table("devices"), columns=["site", "battery_kwh"]).groupby("site").last()
+    case = read_case(folder)
+    if not case.acts_within_the_day:
+        return
+    first_kwh = {
+        case.sites[row].name: store.storage.reserve_kwh + store.start_kwh
+        for row, store in case.population.storage
+        if not store.is_vehicle
+    }
+    spent_kwh = pd.Series(first_kwh, dtype=float).sub(last_kwh["battery_kwh"]).clip(lower=0)
+    if spent_kwh.max() > _NOTABLE_SPENT_KWH:
+        yield (
+            f"{folder.label}: batteries ended the study with {_as_kwh(spent_kwh.sum())} less than they began with, "
+            f"most of all at {spent_kwh.idxmax()!r}; that energy is on no bill"
+        )
+
+
+def _as_kwh(kwh: float) -> str:
+    return f"{kwh:,.1f} kWh" if kwh >= 0.05 else f"{kwh:.1g} kWh"
 
 
 def _excess_warnings(folder: StrategyFolder, step_h: float) -> Iterator[str]:

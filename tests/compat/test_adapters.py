@@ -192,3 +192,26 @@ def test_the_old_checks_of_a_plugin_are_made(tmp_path):
     )
     with pytest.raises(InputError, match=r"(?s)no customer class 'flet'.*fussy.alpha: depot is too small"):
         resolve_study(write_study(tmp_path, strategies=[{"mine.py:Fussy": {"alpha": {"flet": 1}}}]))
+
+
+def test_old_flags_may_come_from_a_plain_mixin():
+    class NeedsNetwork:
+        needs = frozenset({"forecast", "network"})
+
+    class Mixed(NeedsNetwork, ScheduleStrategy):
+        def plan(self, day):
+            return Plan()
+
+    assert Mixed().requires.network and Mixed().requires.forecast
+
+
+@pytest.mark.filterwarnings("ignore:Field name")
+@pytest.mark.parametrize(
+    "own", ["check: bool = True", "def check(self, day): raise TypeError", "def check(self): 1 / 0"]
+)
+def test_a_plugin_may_have_its_own_use_for_the_name_check(tmp_path, own):
+    (tmp_path / "mine.py").write_text(
+        f"from feederlab.strategies.lrp_constant import LrpConstant\nclass Own(LrpConstant):\n    {own}\n"
+    )
+    with pytest.raises(InputError, match="no customer class 'flet'"):
+        resolve_study(write_study(tmp_path, strategies=[{"mine.py:Own": {"alpha": {"flet": 1}}}]))

@@ -10,7 +10,7 @@ from pytest import approx
 
 from device_kit import write_records
 from docs.pages import text
-from feederlab import InputError, check, run
+from feederlab import InputError, check, read_study, run
 from kit import write_study
 
 CARS = {"vehicles": 1, "charger_kw": 7, "daily_kwh": 14, "window": "10:00-18:00"}
@@ -28,6 +28,7 @@ PLUGINS = f"""
 import numpy as np
 from feederlab import Controls, CustomerModel, Plan, PriceCurves, Requirements, Strategy
 from feederlab.strategies.day_ahead import DayAhead
+from feederlab.strategies.tariff import TariffStrategy
 
 
 class Envelope(Strategy):
@@ -42,6 +43,20 @@ class Capped(DayAhead):
     def react(self, step):
         names = [site.name for site in step.sites]
         return Controls(max_kw=dict.fromkeys(names, {CAP_KW}), kvar=dict.fromkeys(names, 1))
+
+
+class LimitedTariff(TariffStrategy):
+    @property
+    def requires(self):
+        return Requirements(tariff_planning=self.planning(), sets_limits=True)
+
+    def plan(self, day):
+        return Plan(max_kw=np.ones_like(day.charging.max_kwh))
+
+
+class Curfew(DayAhead):
+    def react(self, step):
+        return Controls(max_kw=dict(battery=0)) if step.time.hour >= 19 else None
 
 
 class Clipping(CustomerModel):
@@ -161,3 +176,21 @@ def test_every_other_pair_runs_and_its_energy_adds_up(tmp_path, control):
     held_kwh = results.table(label, "devices").query("site == 'battery'")["battery_kwh"].to_numpy()
     gain_kwh = np.where(kw["battery"] > 0, 0.95 * kw["battery"], kw["battery"] / 0.95)
     assert held_kwh == approx(10 + np.cumsum(gain_kwh), abs=1e-4)
+
+
+def test_limits_for_the_day_hold_under_a_retail_tariff_too(tmp_path):
+    study = read_study(study_of(tmp_path, "prices", ["ev_fleet", "records"]))
+    limited = {f"{tmp_path / 'mine.py'}:LimitedTariff": {"tariff": str(tmp_path / "tou.yaml")}}
+    results = run(study.changed({"customers.processes": 2}, strategies=[limited]))
+    assert results.frame("sites")["ev_kw"].max() == approx(1)
+    assert results.summary["ev_unmet_kwh"].item() == approx(2 * (14 - 8))
+
+
+def test_a_battery_that_a_control_leaves_empty_gives_a_warning(tmp_path):
+    study = read_study(study_of(tmp_path, "prices", ["battery"]))
+    prices = {"daily": [0.5] * 19 + [0.1] * 5}  # it sells its 10 kWh, and means to buy them back
+    results = run(study.changed(prices=prices, strategies=["day-ahead", f"{tmp_path / 'mine.py'}:Curfew"]))
+    assert results.warnings == [
+        "curfew: batteries ended the study with 10.0 kWh less than they began with, most of all at 'battery'; "
+        "that energy is on no bill"
+    ]

@@ -35,17 +35,20 @@ def assert_simulate_gives_the_federations_tables(study, folder, engine="gridlabd
         names = sorted(path.stem for path in (federated.path / label).glob("*.parquet"))
         assert sorted(path.stem for path in own.path.glob("*.parquet")) == names
         for name in names:
-            pd.testing.assert_frame_equal(
-                pd.read_parquet(own.table(name)), federated.table(label, name), rtol=0, atol=atol
-            )
+            found, expected = pd.read_parquet(own.table(name)), federated.table(label, name)
+            pd.testing.assert_frame_equal(found, expected, rtol=0, atol=atol)
+            per_unit = {"regex": "voltage_pu|loading_pu|per_kwh$"}
+            pd.testing.assert_frame_equal(found.filter(**per_unit), expected.filter(**per_unit), rtol=0, atol=1e-7)
     return federated
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(shipped_studies().keys() - IN_REAL_TIME))
 def test_on_a_shipped_study_and_both_give_the_released_figures(tmp_path, name):
-    # With the same model and loads, GridLAB-D's power on the IEEE feeder differs between processes in the tenth digit.
-    summary = assert_simulate_gives_the_federations_tables(name, tmp_path, atol=1e-5).summary
+    # GridLAB-D's rounding depends on the state of the C library's rand(), which differs in a federate. On the IEEE
+    # feeder that shows in the tenth digit, and the strategies that learn from the readings turn it into 0.0002 kW.
+    atol = 1e-3 if "ieee13" in name else 1e-9
+    summary = assert_simulate_gives_the_federations_tables(name, tmp_path, atol=atol).summary
     released = pd.read_csv(ROOT / "tests" / "stored" / "summaries-eed0bcf" / f"{name}.csv")
     # Another machine's sums may settle a tie otherwise, or take a search down another path.
     is_firm = ~released["strategy"].isin(["nodal-sdid", "lasso"])
@@ -99,6 +102,8 @@ def test_gridlabd_keeps_off_the_console_and_a_crash_is_an_error(capfd):
     load_kva = case.base_case.driven_during(slice(0, 1))
     with prepared.open_engine(case) as engine:
         engine.solve(slice(0, 1), load_kva)
+        with pytest.raises(feederlab.RunError, match="cannot turn its clock back"):
+            engine.solve(slice(0, 1), load_kva)
         (child,) = set(psutil.Process().children()) - others
         child.kill()
         with pytest.raises(feederlab.RunError, match="GridLAB-D stopped on the copy"):

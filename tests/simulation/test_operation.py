@@ -80,6 +80,13 @@ def test_v2g_catches_up_and_is_short_only_of_what_it_cannot():
     assert simulated(case, capping(Uncontrolled, {8: 0, 9: 0, 10: 3})).unmet_kwh == approx([7])
 
 
+def test_what_v2g_is_kept_from_by_the_studys_end_is_unmet():
+    case = case_of([site("buses")], {"buses": Equipment(v2g=v2g(window="20:00-04:00", **LOSSLESS))})
+    assert simulated(case, capping(Uncontrolled, {})).unmet_kwh == approx([0])
+    # The study covers half of the night, and so wants half of the 20 kWh.
+    assert simulated(case, capping(Uncontrolled, {20: 0, 21: 0, 22: 0, 23: 4})).unmet_kwh == approx([6])
+
+
 @pytest.mark.parametrize(("kw", "drawn_kw"), [(20, [0, 7, 3, 0, 0]), (-20, [0] * 5)])
 def test_a_model_cannot_charge_a_car_that_is_full_or_gone_nor_drain_one(kw, drawn_kw):
     case = case_of([site("home")], {"home": Equipment(records=(record(8, 11, 10, 7),))})
@@ -93,6 +100,13 @@ def test_a_site_with_no_devices_draws_what_its_model_says():
     found = simulated(case_of([site("own")]).with_options(models={"own": Always(kw=-3)}), Uncontrolled())
     assert found.measurements.p_kw[:, 0].tolist() == [-3] * 24
     assert found.delivered_kwh == [0]
+
+    class Shuttling(CustomerModel):
+        def draw(self, now):
+            return -1 if now.time.hour % 2 else 3
+
+    found = simulated(case_of([site("own")]).with_options(models={"own": Shuttling()}), Uncontrolled())
+    assert found.delivered_kwh == found.measurements.p_kw.sum() == 24
 
 
 def test_a_step_tells_what_is_plugged_in_when_it_leaves_and_what_is_due():
@@ -225,7 +239,9 @@ def test_under_any_controls_delivered_energy_is_metered_and_possible(seed, has_m
         elif each.name == "v2g":  # its energy is counted in the cells, so it balances after the losses
             kw, kwh = found.ev_kw[:, row], devices["v2g_kwh"][:, row]
             gained_kwh = np.where(kw > 0, 0.95 * kw, kw / 0.95).sum()
-            driven_kwh = 2 * own.v2g.driving_kwh - found.unmet_kwh[row]  # it leaves twice, and makes up the rest
+            short_at_end_kwh = max(dict(population.storage)[row].end_kwh[-1] - kwh[-1], 0)
+            # It leaves twice, and makes up elsewhere what it then lacks.
+            driven_kwh = 2 * own.v2g.driving_kwh - (found.unmet_kwh[row] - short_at_end_kwh)
             assert gained_kwh == approx(kwh[-1] - own.v2g.storage.initial_kwh + driven_kwh, abs=1e-4)
     assert all((day.sites.delivered_kwh >= -1e-9).all() for day in found.days)
 

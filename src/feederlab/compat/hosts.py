@@ -173,7 +173,7 @@ class LiveSites:
 
     def end(self) -> DayOfCharging:
         assert self._state and self._plan
-        metered = self._state.metered(dates_fleets_by_arrival=False)
+        metered = self._state.metered(self._plan, dates_fleets_by_arrival=False)
         v2g_kw = self._planned.ev_kw - self._plan.site_kw
         return replace(metered, ev_kw=metered.ev_kw + v2g_kw, devices=self._planned.devices)
 

@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import Any, Literal
 
 from feederlab.customers.sites import Site
-from feederlab.strategies.base import Enrolment, LoadResponsive, OptionProblem, Requirements, ScheduleStrategy, Strategy
+from feederlab.strategies.base import (
+    Enrolment,
+    LoadResponsive,
+    OptionProblem,
+    Requirements,
+    ScheduleStrategy,
+    Strategy,
+    checks_of,
+)
 
 Need = Literal["forecast", "network", "rehearsal", "history"]
 
@@ -86,8 +94,8 @@ class _Queries:
 
 
 def _own_problems(strategy: Strategy, study: Enrolment) -> list[OptionProblem]:
-    checks = (vars(kind).get("check") for kind in type(strategy).__mro__)
-    return list(next(check for check in checks if check and check is not _translated_check)(strategy, study))
+    own_check = next(check for check in checks_of(type(strategy)) if check is not _translated_check)
+    return list(own_check(strategy, study) or ())
 
 
 def _translated_check(self: Any, study: Enrolment) -> Iterator[OptionProblem]:
@@ -100,7 +108,8 @@ def _requires(requirements: Requirements, need: Need) -> bool:
 
 
 def _translate(kind: type[Strategy], /, **_: Any) -> None:
-    own = vars(kind).keys()
+    inherited = {each for base in kind.__bases__ if issubclass(base, Strategy) for each in base.__mro__}
+    own = {name for each in kind.__mro__ if each not in inherited for name in vars(each)}  # with its plain mixins'
     if "check" not in own and own & set(_CHECKS):
         kind.check = _translated_check  # type: ignore[method-assign]
     if "requires" in own or not own & {"needs", "parts", *_FLAGS, *_QUERIES}:

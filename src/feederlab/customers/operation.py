@@ -142,7 +142,7 @@ class DayOfOperation:
         names = [site.name for site in population.sites]
         return Statuses(names, population.calendar.timezone, by_site, rows[rows[:, 0].argsort(kind="stable")])
 
-    def metered(self, *, dates_fleets_by_arrival: bool) -> DayOfCharging:
+    def metered(self, plan: DayPlan, *, dates_fleets_by_arrival: bool) -> DayOfCharging:
         """Once the day is over."""
         devices, sessions, count = self.devices, self.devices.sessions, self.devices.count
         is_ev = ~devices.is_battery
@@ -159,6 +159,8 @@ class DayOfOperation:
         wanted, delivered = by_device = np.zeros((2, len(devices.site)))
         by_device[:, devices.session_rows] = np.where(has_left, [sessions.wanted_kwh, delivered_kwh], 0)
         by_device[:, devices.storage_rows] = needed_kwh, needed_kwh - self._short_kwh.sum(axis=1)
+        if is_last_day:
+            wanted[devices.is_v2g] += self._short_at_end_kwh(plan)[devices.storage.is_vehicle]
         wanted[devices.fixed_rows] = devices.fixed_kwh[:, :count].sum(axis=1)
         delivered[devices.fixed_rows] = self._kwh[devices.fixed_rows].sum(axis=1)
 
@@ -166,11 +168,16 @@ class DayOfOperation:
         return DayOfCharging(
             ev_kw=devices.by_site(self._kwh[is_ev], is_ev).T / self._step_h + unmodelled_kw,
             wanted_kwh=devices.by_site(wanted),
-            delivered_kwh=devices.by_site(delivered) + np.maximum(unmodelled_kw, 0).sum(axis=0) * self._step_h,
+            delivered_kwh=devices.by_site(delivered) + np.maximum(unmodelled_kw.sum(axis=0), 0) * self._step_h,
             devices=self._metered_devices() if devices.has_devices.any() else None,
             overnight_kwh=devices.by_site(by_device.T[overnight], overnight).T if len(overnight) else None,
             other_kw=other_kw if other_kw.any() else None,
         )
+
+    def _short_at_end_kwh(self, plan: DayPlan) -> Floats:
+        """What a control has kept each store from having at the study's end, so that none lives off the cells."""
+        needed_kwh = np.minimum([store.end_kwh[-1] for store in self.devices.storage.stores], plan.stored_kwh[:, -1])
+        return np.asarray(np.maximum(needed_kwh - self.stored_kwh[:, -1], 0))
 
     def _metered_devices(self) -> DayOfDevices:
         devices, sessions, storage = self.devices, self.devices.sessions, self.devices.storage

@@ -47,6 +47,8 @@ class TariffSignal:
     prices: PriceCurves
     planning: dict[str, Any]
     """Keywords of `customers.retail.plan_for_tariffs`."""
+    max_kw: Floats | None = None
+    """As in `LimitSignal`. Sites have planned the whole study already, so they are held back and catch up."""
 
 
 Signal = PriceSignal | ScheduleSignal | LimitSignal | TariffSignal
@@ -64,6 +66,6 @@ def part_of(signal: Signal, rows: slice, device_rows: Sequence[int]) -> Signal:
         pairs = zip(device_rows, signal.session_kwh, strict=False)
         session_kwh = [kwh for row, kwh in pairs if rows.start <= row < rows.stop]
         return ScheduleSignal(signal.start, prices, signal.schedule_kw[rows], session_kwh)
-    if isinstance(signal, LimitSignal):
+    if isinstance(signal, LimitSignal | TariffSignal) and signal.max_kw is not None:
         return replace(signal, prices=prices, max_kw=signal.max_kw[rows])
     return replace(signal, prices=prices)

@@ -150,6 +150,8 @@ class Case:
     def for_strategy(self, strategy: "Strategy") -> "Case":
         """As that strategy's run has it."""
         requires, forecast = strategy.requires, self.options.forecast
+        if requires.has_vehicles and not self.options.strategy.has_vehicles:
+            raise InputError.at(None, "this case is for a strategy with no vehicles; take that of another strategy")
         history_days = forecast.history_days_for(requires, self.base_case.history_days)
         if history_days > self.base_case.history_days or (requires.history and not history_days):
             raise InputError.at(None, "the strategy needs history days that this case lacks; list it in the study")

@@ -86,7 +86,8 @@ class Customers:
             raise RunError(f"day {day} cannot be planned while day {self._state.devices.day} is the one to commit")
         self._signal = part_of(signal, self._rows, self._case.population.device_rows)
         if isinstance(signal, TariffSignal) and self.sites:
-            self._plan = plan_from_tariffs(self._state, self._plans_for_tariffs(signal))
+            plan = plan_from_tariffs(self._state, self._plans_for_tariffs(signal))
+            self._plan = replace(plan, max_kw=None if signal.max_kw is None else signal.max_kw[self._rows])
         else:
             self._plan = self._planner.plan(self._state, self._signal, self._yesterdays_plan)
         return self._plan
@@ -118,7 +119,7 @@ class Customers:
             return
         # Where nothing can change a plain fleet's plan, the results give its session under the day that it began.
         by_arrival = not (self._case.acts_within_the_day or self._retail_plans)
-        self._metered = state.metered(dates_fleets_by_arrival=by_arrival)
+        self._metered = state.metered(self._plan, dates_fleets_by_arrival=by_arrival)
         if self._refused_kw:
             refused_kw = np.zeros_like(self._metered.ev_kw)
             refused_kw[list(self._refused_kw)] = list(self._refused_kw.values())

@@ -113,7 +113,7 @@ class Dso:
             index=index,
             sites=forecaster.sites(index),
             charging=forecaster.charging(index, horizon_days, base_load_kva, reports),
-            price_per_kwh=case.market_per_kwh[steps],
+            price_per_kwh=np.array(case.market_per_kwh[steps]),  # a copy, which the strategy may change
             price_interval_s=options.price_interval_s,
             min_voltage_pu=case.limits.min_voltage_pu,
             max_voltage_pu=case.limits.max_voltage_pu,
@@ -182,11 +182,11 @@ class Dso:
         start = day.calendar.time_of(day.charging.steps.start)
         signal: Signal
         if self._requires.tariff_planning:
-            signal = TariffSignal(start, prices, self._requires.tariff_planning)
-        elif self._requires.is_uncontrolled and not day.forecast.is_perfect:  # its schedule is no more than a guess
-            signal, planned_kwh = LimitSignal(start, prices, np.full_like(expected_kwh, np.inf), is_priced=False), None
+            signal = TariffSignal(start, prices, self._requires.tariff_planning, plan.max_kw)
         elif plan.max_kw is not None:
             signal = LimitSignal(start, prices, plan.max_kw, is_priced=plan.prices is not None)
+        elif self._requires.is_uncontrolled and not day.forecast.is_perfect:  # its schedule is no more than a guess
+            signal, planned_kwh = LimitSignal(start, prices, np.full_like(expected_kwh, np.inf), is_priced=False), None
         elif plan.prices is None and planned_kwh is not None:
             session_kwh = plan.stay_kwh if day.forecast.knows_sessions else ()
             signal = ScheduleSignal(start, prices, planned_kwh / day.calendar.step_h, session_kwh)
@@ -212,9 +212,8 @@ class Dso:
         return carried
 
     def _reported(self, true: Measurements, day: int, *step: int) -> MeterHistory:
-        return as_reported(
-            MeterHistory(true.voltage_pu, true.p_kw + 1j * true.q_kvar, true.loading_pu), self._case, day, *step
-        )
+        copied = MeterHistory(true.voltage_pu.copy(), true.p_kw + 1j * true.q_kvar, true.loading_pu.copy())
+        return as_reported(copied, self._case, day, *step)
 
 
 def as_reported(true: MeterHistory, case: Case, day: int, *step: int) -> MeterHistory:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from feederlab.core.arrays import Floats
 from feederlab.core.errors import InputError
@@ -84,12 +85,22 @@ def simulate(case: Case, strategy: Strategy, engine: Engine) -> SimulatedRun:
     Raises
     ------
     InputError
-        If the case has an outside federate or hardware, which only a federation can reach.
+        If the case lacks what the strategy needs, or has an outside federate or hardware, which only a federation can
+        reach.
     RunError
         If the feeder has no solution, or a plug-in answers wrongly.
     """
+    for given, kind, source in (
+        (case, Case, "a Case, such as prepared.case_for(label)"),
+        (strategy, Strategy, "an instance of a Strategy, such as prepared.strategy(label)"),
+        (engine, Engine, "an Engine, as from `with prepared.open_engine(case) as engine`"),
+    ):
+        if not isinstance(given, kind):
+            message = f"simulate needs {source}, and not {type(given).__name__}"
+            raise InputError.at(None, message)
     case = case.for_strategy(strategy)
-    return SimulatedRun(case, list(simulate_days(case, strategy, engine)))
+    with threadpool_limits(1):  # as in a federate, since more threads round differently and settle ties otherwise
+        return SimulatedRun(case, list(simulate_days(case, strategy, engine)))
 
 
 def simulate_days(case: Case, strategy: Strategy, engine: Engine) -> Iterator[SimulatedDay]:

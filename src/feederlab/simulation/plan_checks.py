@@ -6,12 +6,15 @@ from feederlab.core.errors import RunError, suggestion
 from feederlab.simulation.case import Case
 from feederlab.strategies.base import Day, Plan
 from feederlab.strategies.controls import Controls
+from feederlab.tariffs.curves import PriceCurves
 
 
 def check_plan(plan: object, day: Day, *, may_limit: bool = False) -> None:
     what, shape = f"the plan for {day.calendar.date_of(day.index)}", day.charging.max_kwh.shape
     if not isinstance(plan, Plan):
         raise RunError(f"{what} must be a Plan, and not {type(plan).__name__}")
+    if not isinstance(plan.prices, PriceCurves | None):
+        raise RunError(f"the prices of {what} must be PriceCurves, such as PriceCurves.over(price_per_kwh, sites)")
     if plan.max_kw is not None and not may_limit:
         raise RunError(f"{what} has max_kw, so the strategy must have `requires = Requirements(sets_limits=True)`")
     arrays = {"schedule_kwh": plan.schedule_kwh, "max_kw": plan.max_kw} | (vars(plan.prices) if plan.prices else {})

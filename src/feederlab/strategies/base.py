@@ -1,7 +1,8 @@
 """The interface of a DSO strategy: one method, from what the DSO knows of a day to its plan."""
 
+import inspect
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NamedTuple
@@ -121,7 +122,7 @@ class Requirements:
 
 @dataclass(frozen=True)
 class Enrolment:
-    """A study's customers, as a strategy checks its options against them."""
+    """A study's customers, as `Strategy.check` is given them."""
 
     classes: set[str]
     used_classes: set[str]
@@ -160,7 +161,18 @@ class Strategy(Spec):
         return Requirements()
 
     def check(self, study: Enrolment) -> Iterable[OptionProblem]:
-        """Each option that does not fit the study's customers, and why. It is called before anything starts."""
+        """Refuse options that do not fit the study. It is called before anything starts.
+
+        Parameters
+        ----------
+        study : Enrolment
+            The study's `classes`, its `used_classes` and its `sites`. The parameter must have this name.
+
+        Yields
+        ------
+        option, message : str
+            Each option that does not fit, and why.
+        """
         return ()
 
     @abstractmethod
@@ -181,6 +193,14 @@ class Strategy(Spec):
     def parts(self) -> Iterator["Strategy"]:
         """This strategy, and any that it builds on."""
         yield self
+
+
+def checks_of(kind: type[Strategy]) -> Iterator[Callable[[Any, Enrolment], Iterable[OptionProblem] | None]]:
+    """The `check` of that class and of each base. Plug-ins that are older than it may use the name for anything."""
+    for each in kind.__mro__:
+        check = vars(each).get("check")
+        if inspect.isfunction(check) and list(inspect.signature(check).parameters)[1:] == ["study"]:
+            yield check
 
 
 class LoadResponsive(Strategy):

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat
 
 from feederlab.core.arrays import Complexes, Floats
+from feederlab.core.errors import RunError, suggestion
 from feederlab.customers.sites import Site
 from feederlab.customers.status import SiteStatus
 from feederlab.network.layout import Layout
@@ -49,7 +50,11 @@ class Step:
 
     def status_of(self, site: str) -> SiteStatus:
         """An empty one for a site that has not told of itself."""
-        return self.statuses.get(site, SiteStatus())
+        if site in self.statuses:
+            return self.statuses[site]
+        if site not in (names := {each.name for each in self.sites}):
+            raise RunError(f"the study has no site {site!r}{suggestion(site, names)}")
+        return SiteStatus()
 
     def voltage_at(self, meter: str) -> float:
         """On its lowest phase."""

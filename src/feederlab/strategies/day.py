@@ -9,6 +9,7 @@ import numpy as np
 
 from feederlab.core.arrays import Bools, Complexes, Floats, Ints
 from feederlab.core.calendar import Calendar
+from feederlab.core.errors import RunError
 from feederlab.core.window import PEAK_HOURS, Window
 from feederlab.customers.population import Population
 from feederlab.customers.sites import ChargingDay, Site
@@ -142,11 +143,14 @@ class Day:
 
     @property
     def building_kva(self) -> Complexes:
-        assert self.background_kva is not None
-        return self.background_kva - self.promised_kva
+        return self._forecast_kva() - self.promised_kva
 
     def load_kva(self, steps: Ints, ev_kwh: Floats) -> Complexes:
         """Each meter phase's load at those steps, given the sites' kWh with a column for each."""
-        assert self.background_kva is not None
         ev_kw = self.layout.gather(ev_kwh.T / self.calendar.step_h, self.meter_of_site)
-        return self.background_kva[steps] + self.layout.spread(ev_kw)
+        return self._forecast_kva()[steps] + self.layout.spread(ev_kw)
+
+    def _forecast_kva(self) -> Complexes:
+        if self.background_kva is None:
+            raise RunError("a strategy that reads the base load must have `requires = Requirements(forecast=True)`")
+        return self.background_kva

@@ -8,7 +8,7 @@ from feederlab.engines.gridlabd.glm.model import Glm
 from feederlab.engines.gridlabd.wiring import LINK_CLASSES
 from feederlab.engines.pandapower.net import Net
 from feederlab.inputs.document import StudyDocument
-from feederlab.strategies.base import Enrolment
+from feederlab.strategies.base import Enrolment, checks_of
 from feederlab.study.schema import Labelled, Limits, Study
 
 
@@ -54,8 +54,11 @@ def check_strategy(entry: Labelled, study: Study, sites: list[Site], document: S
     problems, strategy = Problems(), entry.strategy
     keys = ("strategies", study.strategies.index(entry), strategy.name)
     enrolment = Enrolment(set(study.customers.classes), {site.site_class for site in sites}, sites)
-    for option, problem in strategy.check(enrolment):
-        problems.add(document.place(*keys, option), f"{entry.label}.{option}: {problem}")
+    try:
+        for option, problem in next(checks_of(type(strategy)))(strategy, enrolment) or ():
+            problems.add(document.place(*keys, option), f"{entry.label}.{option}: {problem}")
+    except ValueError as error:  # as a validator of its options would raise
+        problems.add(document.place(*keys), f"{entry.label}: {error}")
     for name in sorted({site.site_class for site in sites if site.breaker_kw is not None}):
         if study.customers.classes[name].records and strategy.requires.keeps_order:
             message = f"{entry.label} never modulates a record, so it cannot hold the breaker_kw of the class {name!r}"

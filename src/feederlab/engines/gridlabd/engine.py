@@ -6,6 +6,7 @@ from typing import Any
 
 from feederlab.core.arrays import Complexes
 from feederlab.core.calendar import Calendar
+from feederlab.core.errors import RunError
 from feederlab.engines.base import Engine, Measurements, OnStep, Verifier, step_by_step
 from feederlab.engines.gridlabd.instance import GridlabdInstance
 from feederlab.engines.gridlabd.remote import CAN_RUN_TRIALS, RemoteFeeder
@@ -33,10 +34,14 @@ class GridlabdEngine(Engine):
         log: Path | None = None,
     ) -> None:
         self._model, self._on_step = (folder, layout, calendar, log), on_step
+        self._next_step: int | None = None
         self.instance = GridlabdInstance(folder) if is_dedicated else None
         self._feeder = FeederSimulator(self.instance, layout, calendar) if self.instance else RemoteFeeder(*self._model)
 
     def solve(self, steps: slice, load_kva: Complexes) -> Measurements:
+        if self._next_step not in (None, steps.start):
+            raise RunError("GridLAB-D cannot turn its clock back or skip a step; open an engine for each run")
+        self._next_step = steps.stop
         return step_by_step(self._feeder.solve, steps, load_kva, self._on_step)
 
     def apply(self, taps: Mapping[str, Any], capacitors: Mapping[str, Any]) -> None:
