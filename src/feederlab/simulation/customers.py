@@ -70,6 +70,8 @@ class Customers:
     def report(self, day: int) -> list[Report]:
         """What each site with devices tells the DSO on that day's eve. The day before must have been committed."""
         state, calendar, population = self._state, self._case.calendar, self._population
+        if not population.device_rows:
+            return []
         steps, devices = calendar.steps_of(day, 2), state.devices
         is_over = day >= calendar.days
         begun = np.flatnonzero(devices.has_begun & (not is_over))
