@@ -6,9 +6,9 @@ import pandas as pd
 
 from feederlab.network.constraints import Limit
 from feederlab.results.folder import Manifest, StrategyFolder
-from feederlab.results.stored_case import read_case
 from feederlab.results.summary import infeasible_days, unmet_by_site_kwh
 from feederlab.results.timing import timing_warnings
+from feederlab.study.devices import Battery
 
 _SITES_NAMED = 5
 _NOTABLE_MISS_KW = 0.5
@@ -32,7 +32,7 @@ def strategy_warnings(folder: StrategyFolder) -> list[str]:
         warnings.append(f"{folder.label}: EV energy went unmet at {named}{more}")
     warnings += _engine_warnings(folder, manifest)
     warnings += _device_warnings(folder, manifest, plans)
-    warnings += _battery_warnings(folder)
+    warnings += _battery_warnings(folder, manifest)
     warnings += _excess_warnings(folder, manifest["step_s"] / 3600)
     warnings += timing_warnings(folder, manifest["step_s"])
     infeasible = infeasible_days(folder)
@@ -94,19 +94,20 @@ def _device_warnings(folder: StrategyFolder, manifest: Manifest, plans: pd.DataF
         yield f"{folder.label}: its schedules are proven only to within {gap:.1%} of the best, not {options['gap']:.1%}"
 
 
-def _battery_warnings(folder: StrategyFolder) -> Iterator[str]:
+def _battery_warnings(folder: StrategyFolder, manifest: Manifest) -> Iterator[str]:
     """A plan ends the study with the battery's first charge, but a control may keep it from that."""
-    if not folder.table("devices").exists():
+    study = manifest["study"]
+    is_controlled = manifest.get("reacts") or manifest.get("models") or study.get("outside") or study.get("hardware")
+    if not (is_controlled and folder.table("devices").exists()):
         return
-    last_kwh = pd.read_parquet(folder.table("devices"), columns=["site", "battery_kwh"]).groupby("site").last()
-    case = read_case(folder)
-    if not case.acts_within_the_day:
-        return
+    classes = study["customers"]["classes"]
+    batteries = {name: Battery(**keys["battery"]).storage() for name, keys in classes.items() if keys.get("battery")}
     first_kwh = {
-        case.sites[row].name: store.storage.reserve_kwh + store.start_kwh
-        for row, store in case.population.storage
-        if not store.is_vehicle
+        site: batteries[name].reserve_kwh + batteries[name].initial_kwh
+        for site, name in pd.read_parquet(folder.table("bills"), columns=["site", "class"]).to_numpy()
+        if name in batteries
     }
+    last_kwh = pd.read_parquet(folder.table("devices"), columns=["site", "battery_kwh"]).groupby("site").last()
     spent_kwh = pd.Series(first_kwh, dtype=float).sub(last_kwh["battery_kwh"]).clip(lower=0)
     if spent_kwh.max() > _NOTABLE_SPENT_KWH:
         yield (
