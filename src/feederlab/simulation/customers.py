@@ -86,12 +86,11 @@ class Customers:
         """Decide what to do with the day's signal, which is for all of the case's sites. Nothing is drawn yet."""
         if day != self._state.devices.day:
             raise RunError(f"day {day} cannot be planned while day {self._state.devices.day} is the one to commit")
-        self._signal = part_of(signal, self._rows, self._case.population.device_rows)
-        if isinstance(signal, TariffSignal) and self.sites:
-            plan = plan_from_tariffs(self._state, self._plans_for_tariffs(signal))
-            self._plan = replace(plan, max_kw=None if signal.max_kw is None else signal.max_kw[self._rows])
+        own = self._signal = part_of(signal, self._rows, self._case.population.device_rows)
+        if isinstance(own, TariffSignal) and self.sites:
+            self._plan = replace(plan_from_tariffs(self._state, self._plans_for_tariffs(own)), max_kw=own.max_kw)
         else:
-            self._plan = self._planner.plan(self._state, self._signal, self._yesterdays_plan)
+            self._plan = self._planner.plan(self._state, own, self._yesterdays_plan)
         return self._plan
 
     def setpoints(self, steps: slice, controls: Controls | None = None, voltage_pu: Floats | None = None) -> Complexes:
